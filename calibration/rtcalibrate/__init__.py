@@ -1,0 +1,1 @@
+"""Offline calibration and analysis for rtdecode."""

@@ -1,0 +1,1 @@
+"""Emissions, Bayes filters and surprise: compiled kernels and their state."""

@@ -1,0 +1,1 @@
+"""The live service: its loop, messages, outputs, control, feedback and monitor."""

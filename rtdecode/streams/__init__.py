@@ -1,0 +1,1 @@
+"""LSL inlets and outlets, device profiles and replay."""
