@@ -1,0 +1,84 @@
+"""Messages onto the wire: one ZeroMQ frame each, `<topic> <JSON>`."""
+
+import errno
+import logging
+from functools import partial
+from typing import Any
+
+import msgspec
+import zmq
+import zmq.backend
+
+from rtdecode.client import full_address
+from rtdecode.errors import UserError
+from rtdecode.limits import MAX_MESSAGE_BYTES
+from rtdecode.streams.lsl import local_clock
+
+VERSION = 1
+
+_QUEUED_MESSAGES = 4000  # for each subscriber; past this it misses messages, and no other does
+_LINGER_MS = 500
+_LONGEST_SUBSCRIPTION = 1024
+
+log = logging.getLogger(__name__)
+
+
+class Publisher:
+    """A PUB socket that numbers and stamps messages. Sending never blocks. One thread at a time."""
+
+    def __init__(self, address: str) -> None:
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.PUB)
+        self._socket.sndhwm = _QUEUED_MESSAGES
+        self._socket.linger = _LINGER_MS
+        self._socket.maxmsgsize = _LONGEST_SUBSCRIPTION
+        try:
+            self.address = bind(self._socket, address, "--publish")
+        except UserError:
+            self.close()
+            raise
+        # Straight to the compiled method: pyzmq's wrapper costs as much as encoding does.
+        self._send = partial(zmq.backend.Socket.send, self._socket)
+        self._encode = msgspec.json.Encoder(enc_hook=_plain).encode
+        self._topics: dict[str, list[Any]] = {}
+
+    def send(self, topic: str, fields: dict[str, Any]) -> None:
+        """Add `v`, `seq` and `sent` to `fields`, and send them."""
+        entry = self._topics.get(topic) or self._topics.setdefault(topic, [f"{topic} ".encode(), 0])
+        fields["v"] = VERSION
+        fields["seq"] = entry[1]
+        fields["sent"] = local_clock()
+        frame = entry[0] + self._encode(fields)
+        if len(frame) > MAX_MESSAGE_BYTES:
+            log.warning("A %s message of %d bytes was too large to send.", topic, len(frame))
+            return
+        self._send(frame)
+        entry[1] += 1
+
+    def close(self) -> None:
+        self._socket.close()
+        self._context.term()
+
+
+def bind(socket: zmq.Socket, address: str, flag: str) -> str:
+    """Bind, and return the address with its port filled in. `flag` is named in errors."""
+    address = full_address(address).replace("//localhost:", "//127.0.0.1:")
+    try:
+        socket.bind(address)
+    except zmq.ZMQError as error:
+        if error.errno in (zmq.EADDRINUSE, errno.EADDRINUSE):
+            raise UserError(
+                f"The port of {address} is in use, perhaps by another `rtdecode serve`. "
+                f"Stop that program, or choose another port with {flag}."
+            ) from error
+        raise UserError(
+            f"Cannot bind {address}: {zmq.strerror(error.errno or 0)}. "
+            f"Give {flag} an address of this machine, such as tcp://127.0.0.1:5555."
+        ) from error
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise NotImplementedError(f"A message cannot hold {type(value).__name__}.")

@@ -1,0 +1,83 @@
+"""The one door to pylsl, and the settings that keep LSL on this machine."""
+
+import configparser
+import io
+import os
+from pathlib import Path
+
+import pylsl
+from pylsl import StreamInfo, StreamInlet, StreamOutlet, local_clock, resolve_streams
+from pylsl.lib import lib as liblsl
+from pylsl.util import LostError
+from pylsl.util import TimeoutError as LslTimeoutError
+
+from rtdecode.errors import UserError
+
+__all__ = [
+    "OUTPUT_SOURCE",
+    "LostError",
+    "LslTimeoutError",
+    "StreamInfo",
+    "StreamInlet",
+    "StreamOutlet",
+    "configure",
+    "liblsl",
+    "local_clock",
+    "pylsl",
+    "resolve_streams",
+    "stay_local",
+]
+
+# The source id of an outlet with our own results starts with this, so that it is never an input.
+OUTPUT_SOURCE = "rtdecode-output"
+
+_LOOPBACK = {
+    "multicast": {
+        "ResolveScope": "machine",
+        "ListenAddress": "127.0.0.1",
+        "Interfaces": "{127.0.0.1}",
+    },
+    "ports": {"IPv6": "disable"},
+    "lab": {"KnownPeers": "{127.0.0.1}"},
+}
+
+
+def configure(local: bool) -> None:
+    """Call before any other use of LSL, which reads its settings once a process."""
+    if local:
+        stay_local()
+    else:
+        settings_file()
+
+
+def stay_local() -> None:
+    """Look for streams, and answer others' searches, on this machine only."""
+    pylsl.set_config_content(local_settings(settings_file()))
+
+
+def settings_file() -> Path | None:
+    """The file that liblsl would read its settings from."""
+    if named := os.environ.get("LSLAPICFG"):
+        # liblsl would fall back on searching the whole network, which the file may forbid.
+        if not Path(named).is_file():
+            raise UserError(f"LSLAPICFG names {named}, which is not a file. Correct or unset it.")
+        return Path(named)
+    usual = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+    return next((path for name in usual if (path := Path(name).expanduser()).is_file()), None)
+
+
+def local_settings(base: Path | None) -> str:
+    """The settings in `base`, such as session id and ports, with discovery on loopback only."""
+    settings = configparser.ConfigParser(interpolation=None, strict=False, delimiters="=")
+    settings.optionxform = str  # type: ignore[assignment, method-assign]
+    settings["log"] = {"level": "-2"}
+    if base:
+        try:
+            settings.read_string(base.read_text(encoding="utf-8-sig", errors="replace"))
+        except (OSError, configparser.Error) as error:
+            raise UserError(f"Cannot read the LSL settings in {base}: {error}") from error
+    settings.remove_section("multicast")
+    settings.read_dict(_LOOPBACK)
+    text = io.StringIO()
+    settings.write(text)
+    return text.getvalue()
