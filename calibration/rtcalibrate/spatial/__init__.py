@@ -1,0 +1,1 @@
+"""Spatial filters: non-stationary sources, SOBI, dipoles and electrode groups."""

@@ -1,0 +1,93 @@
+"""Fitting a recipe's spatial stage on training runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from rtcalibrate.runs import Run
+from rtcalibrate.spatial.electrodes import group_projection
+from rtcalibrate.spatial.eyes import eye_signals
+from rtcalibrate.spatial.nonstationary import find_sources
+from rtcalibrate.spatial.projection import Projection
+from rtcalibrate.spatial.settings import SpatialSettings
+from rtcalibrate.spatial.sobi import fit_ocular_cleaning
+
+_TRIAL_LENGTHS = (0.6, 2.0)  # s; the bounds of an automatic `stop`
+_OUTLIER = 5.0  # times the median trial's RMS
+
+
+class Samples(Protocol):
+    """Cleaned, unreferenced channels (samples, channels), with their times and validity."""
+
+    @property
+    def t(self) -> np.ndarray: ...
+    @property
+    def values(self) -> np.ndarray: ...
+    @property
+    def valid(self) -> np.ndarray: ...
+
+
+def fit_spatial(
+    settings: SpatialSettings,
+    channels: Sequence[str],
+    rate: float,
+    reference: np.ndarray,
+    runs: Sequence[Run],
+    samples: Sequence[Samples],
+    highpass: float = 0.5,
+) -> Projection | None:
+    """The stage, with `reference` folded into its matrix; None if the recipe has none.
+
+    `samples` holds each run's samples at `rate`, after a causal high-pass at `highpass`.
+    """
+    stages = settings.stages
+    if not stages:
+        return None
+    applied, notes = reference, []
+    if "sobi" in stages:
+        cleaning = fit_ocular_cleaning(
+            [part.values @ reference.T for part in samples],
+            [
+                eye_signals(run.recording, part.t, rate, settings.eog, highpass, causal=True)
+                for run, part in zip(runs, samples, strict=True)
+            ],
+            rate,
+            [np.asarray(part.valid, dtype=bool) for part in samples],
+            settings.ocular_threshold,
+        )
+        applied = cleaning.matrix @ reference
+        notes.append(cleaning.summary)
+
+    if "sources" in stages:
+        sources = find_sources(applied @ _trials(settings, rate, runs, samples), settings.order)
+        stage = sources.first(sources.useful_count if settings.count == "auto" else settings.count)
+    elif "dipoles" in stages:
+        from rtcalibrate.spatial.dipoles import dipole_projection  # MNE is slow to load.
+
+        stage = dipole_projection(settings.dipoles, channels, applied)
+    elif "groups" in stages:
+        stage = group_projection(settings.groups, channels, runs[0].recording.main.info.channels)
+    else:
+        stage = Projection(tuple(channels), np.eye(len(channels)), np.eye(len(channels)))
+    return replace(stage, matrix=stage.matrix @ applied, notes=(*notes, *stage.notes))
+
+
+def _trials(
+    settings: SpatialSettings, rate: float, runs: Sequence[Run], samples: Sequence[Samples]
+) -> np.ndarray:
+    """The valid trials that lie wholly inside a run, shape (trials, channels, times)."""
+    stop = settings.stop
+    if stop == "auto":
+        lengths = np.concatenate([run.ends - run.onsets for run in runs])
+        stop = max(settings.start, 0) + float(np.clip(np.median(lengths), *_TRIAL_LENGTHS))
+    offsets = np.arange(round(settings.start * rate), round(stop * rate) + 1)
+    parts = []
+    for run, part in zip(runs, samples, strict=True):
+        rows = np.searchsorted(part.t, run.onsets)[:, None] + offsets
+        rows = rows[(rows[:, 0] >= 0) & (rows[:, -1] < len(part.t))]
+        parts.append(part.values[rows[part.valid[rows].all(axis=1)]].transpose(0, 2, 1))
+    trials = np.concatenate(parts, dtype=float)
+    sizes = np.sqrt(np.mean(trials**2, axis=(1, 2)))
+    return trials[sizes <= _OUTLIER * np.median(sizes)] if len(trials) else trials

@@ -1,0 +1,40 @@
+"""How many sources stand out from the noise: eigenvector cross-validation (CV-EV)."""
+
+import numpy as np
+from scipy import linalg
+
+FOLDS = 5
+
+
+def effective_ranks(fold_scatters: np.ndarray) -> np.ndarray:
+    """The rank that predicts best, from each fold's sum of x x': (folds, ..., n, n) -> (...)."""
+    total = fold_scatters.sum(axis=0)
+    errors = sum(prediction_errors(total - held_out, held_out) for held_out in fold_scatters)
+    return np.asarray(np.argmin(errors, axis=-1))
+
+
+def prediction_errors(training: np.ndarray, held_out: np.ndarray) -> np.ndarray:
+    """The squared error of predicting each held-out variable from the others, for ranks 0 to n-1.
+
+    With P the projector on the leading eigenvectors of `training`, the least-squares prediction
+    of variable d without itself misses by ((I - P) x)_d / (1 - P_dd), so nothing is refitted.
+    """
+    axes = np.linalg.eigh(training)[1]  # weakest first: a prefix spans I - P
+    scatter = axes.mT @ held_out @ axes
+    counted = np.triu(scatter) + np.triu(scatter, 1)
+    residuals = np.cumsum(axes * (axes @ counted), axis=-1)
+    leftover = np.cumsum(axes**2, axis=-1)
+    errors = np.full_like(residuals, np.inf)
+    np.divide(residuals, leftover**2, out=errors, where=leftover > 1e-12)
+    return errors.sum(axis=-2)[..., ::-1]
+
+
+def channel_like_basis(axes: np.ndarray) -> np.ndarray:
+    """The orthonormal basis of the span of `axes` (channels, rank) that is nearest to channels.
+
+    After an average reference any channel follows exactly from the others, and principal
+    components predict nothing of each other. CV-EV would be misled by either.
+    """
+    rank = axes.shape[1]
+    independent = np.sort(linalg.qr(axes.T, pivoting=True, mode="r")[1][:rank])
+    return axes @ linalg.polar(axes[independent].T)[0]

@@ -1,0 +1,133 @@
+"""Second-order blind identification (Belouchrani et al., 1997), and removing ocular sources."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtcalibrate.spatial.diagonalise import jacobi
+from rtcalibrate.spatial.projection import principal_axes, with_unit_maps
+from rtdecode.errors import UserError
+
+_LONGEST_LAG = 0.3  # s
+_LAGS = 32
+_MOST_SAMPLES = 100_000
+_SAMPLES_A_CHANNEL = 20
+
+
+@dataclass(frozen=True, eq=False)
+class OcularCleaning:
+    """SOBI's `filters` (sources, channels) and `maps`, strongest first, and which are ocular.
+
+    `correlations` holds each source's multiple correlation with the eye signals.
+    """
+
+    filters: np.ndarray
+    maps: np.ndarray
+    correlations: np.ndarray
+    ocular: np.ndarray
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """(channels, channels): what is left of a sample without the ocular sources."""
+        return np.eye(len(self.maps)) - self.maps[:, self.ocular] @ self.filters[self.ocular]
+
+    @property
+    def summary(self) -> str:
+        if not self.ocular.any():
+            return (
+                "SOBI found no ocular source: the highest correlation with the eyes is "
+                f"{self.correlations.max():.2f}."
+            )
+        found = ", ".join(f"{value:.2f}" for value in self.correlations[self.ocular])
+        return (
+            f"SOBI removed {self.ocular.sum()} of {len(self.ocular)} sources as ocular "
+            f"(correlation with the eyes: {found})."
+        )
+
+
+def fit_ocular_cleaning(
+    runs: Sequence[np.ndarray],
+    eyes: Sequence[np.ndarray],
+    rate: float,
+    usable: Sequence[np.ndarray] | None = None,
+    threshold: float = 0.5,
+) -> OcularCleaning:
+    """Separate high-passed `runs` (samples, channels), and mark the sources that follow the eyes.
+
+    `eyes` holds, for each run, `eye_signals` at the same samples and filtered alike.
+    """
+    usable = usable or [np.ones(len(run), dtype=bool) for run in runs]
+    filters, maps = sobi(runs, rate, usable)
+    every = _thinning(usable)
+    rows = [
+        np.flatnonzero(good & np.isfinite(eye).all(axis=1))[::every]
+        for good, eye in zip(usable, eyes, strict=True)
+    ]
+    sources = np.concatenate([run[at] for run, at in zip(runs, rows, strict=True)]) @ filters.T
+    signals = np.concatenate([eye[at] for eye, at in zip(eyes, rows, strict=True)])
+    correlations = _multiple_correlations(sources, signals)
+    ocular = correlations >= threshold
+    if ocular.all():
+        raise UserError(
+            "Every source follows the eye signals, so nothing would be left. Name only channels "
+            "beside the eyes as EOG, or raise the ocular threshold."
+        )
+    return OcularCleaning(filters, maps, correlations, ocular)
+
+
+def sobi(
+    runs: Sequence[np.ndarray], rate: float, usable: Sequence[np.ndarray] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Filters (sources, channels) and unit maps (channels, sources), strongest source first.
+
+    Whitens, then rotates so that the covariances at lags up to 0.3 s are jointly diagonal.
+    """
+    usable = usable or [np.ones(len(run), dtype=bool) for run in runs]
+    lags = np.unique(np.geomspace(1, max(2, _LONGEST_LAG * rate), _LAGS).round().astype(int))
+    starts = [np.flatnonzero(_clear_ahead(good, lags[-1]))[:: _thinning(usable)] for good in usable]
+    count, needed = sum(map(len, starts)), _SAMPLES_A_CHANNEL * runs[0].shape[1]
+    if count < needed:
+        raise UserError(
+            f"SOBI needs at least {needed / rate + _LONGEST_LAG:.1f} s of usable signal for these "
+            f"channels, and there are {count / rate:.1f} s. Record more, or use fewer channels."
+        )
+    present = np.concatenate([run[at] for run, at in zip(runs, starts, strict=True)])
+    present -= present.mean(axis=0)
+    strengths, axes = principal_axes(present.T @ present / count)
+    if len(strengths) < 2:
+        raise UserError("SOBI needs at least 2 channels that vary independently. Choose more.")
+    whitening = axes.T / np.sqrt(strengths)[:, None]
+
+    lagged = np.empty((len(lags), len(strengths), len(strengths)))
+    for matrix, lag in zip(lagged, lags, strict=True):
+        later = np.concatenate([run[at + lag] for run, at in zip(runs, starts, strict=True)])
+        product = whitening @ (present.T @ later / count) @ whitening.T
+        matrix[:] = (product + product.T) / 2
+    rotation = jacobi(lagged).transform
+    maps = (axes * np.sqrt(strengths)) @ rotation.T
+    ranking = np.argsort(-np.linalg.norm(maps, axis=0))
+    return with_unit_maps((rotation @ whitening)[ranking], maps[:, ranking])
+
+
+def _thinning(usable: Sequence[np.ndarray]) -> int:
+    return max(1, sum(int(good.sum()) for good in usable) // _MOST_SAMPLES)
+
+
+def _clear_ahead(usable: np.ndarray, reach: int) -> np.ndarray:
+    """Whether each sample and the `reach` after it are all usable."""
+    broken = np.concatenate([[0], np.cumsum(~usable)])
+    return broken[reach + 1 :] == broken[: max(0, len(broken) - reach - 1)]
+
+
+def _multiple_correlations(sources: np.ndarray, signals: np.ndarray) -> np.ndarray:
+    spread = signals.std(axis=0) if len(signals) > _SAMPLES_A_CHANNEL else np.zeros(0)
+    if not spread.any():
+        raise UserError(
+            "The eye signals are flat, or do not overlap the EEG in time. Check them with "
+            "`rtdecode info`, or name other EOG channels."
+        )
+    standard = (signals - signals.mean(axis=0))[:, spread > 0] / spread[spread > 0]
+    centred = sources - sources.mean(axis=0)
+    explained = standard @ np.linalg.lstsq(standard, centred, rcond=1e-6)[0]
+    return np.linalg.norm(explained, axis=0) / np.linalg.norm(centred, axis=0)
