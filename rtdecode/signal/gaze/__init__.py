@@ -1,0 +1,1 @@
+"""Eye events from gaze samples: saccades, fixations and blinks, with ranks and regions."""
