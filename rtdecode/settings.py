@@ -47,7 +47,7 @@ def build_settings(
 ) -> Settings:
     """Check a table, such as `read_toml` gives, and make a `kind` of it."""
     schema = types.type_info(kind)
-    table = _conform(table, schema, "", source)
+    table = conform(table, kind, source)
     pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides)
     for key, value in pairs:
         for part in reversed(key.split(".")):
@@ -59,6 +59,11 @@ def build_settings(
         problem, _, place = str(error).replace("`", "'").partition(" - at '$.")
         where = f" at '{place}" if place else ""
         raise UserError(f"{source}{where}: {problem.rstrip('.')}.") from None
+
+
+def conform(table: Mapping[str, Any], kind: type, source: str) -> dict[str, Any]:
+    """A table with its keys spelt as `kind` has them, ready to be merged with another."""
+    return _conform(table, types.type_info(kind), "", source)
 
 
 def parse_override(text: str) -> tuple[str, Any]:

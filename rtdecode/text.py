@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import io
 import logging
 import re
 from collections import Counter
@@ -154,7 +153,7 @@ def read_table(path: Path | str) -> Table:
     declared = _SEPARATOR_LINE.match(text)
     if declared:
         text = "\n" + text[declared.end() :]
-    head = "".join(islice(io.StringIO(text), 20 * _LINES_EXAMINED))
+    head = "".join(islice(lines(text), 20 * _LINES_EXAMINED))
     layouts = [
         _layout(head, delimiter, path) for delimiter in (declared[1] if declared else _DELIMITERS)
     ]
@@ -162,7 +161,7 @@ def read_table(path: Path | str) -> Table:
     if not records:
         raise UserError(f"{path} is empty. It needs a row of column names, then the data.")
     line, header = records[0]
-    if all(_is_number(cell) for cell in header if cell):
+    if all(is_number(cell) for cell in header if cell):
         raise UserError(f"{path} has no column names. Add a first row that names each column.")
     kept = tuple(index for index, name in enumerate(header) if name)
     names = tuple(header[index].removeprefix("'") for index in kept)
@@ -196,7 +195,8 @@ def _layout(
 
 
 def _records(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
+    uncommented = ("\n" if line.startswith("#") else line for line in lines(text))
+    reader = csv.reader(uncommented, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
@@ -208,14 +208,12 @@ def _records(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[
         ) from error
 
 
-def _lines(text: str) -> Iterator[str]:
-    # StringIO would hold a second copy of the text, at four bytes a character.
-    for match in re.finditer(r"[^\n]*\n|[^\n]+", text):
-        line = match[0]
-        yield "\n" if line.startswith("#") else line
+def lines(text: str) -> Iterator[str]:
+    """One line after another with its end, without a second copy of the whole text."""
+    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     try:
         return not is_missing(cell) and parse_number(cell, decimal_comma=True) is not None
     except ValueError:
@@ -223,11 +221,11 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_heading(cells: Sequence[str]) -> bool:
-    return not any(_is_number(cell) or (cell and is_missing(cell)) for cell in cells)
+    return not any(is_number(cell) or (cell and is_missing(cell)) for cell in cells)
 
 
 def _has_number(records: Sequence[tuple[int, list[str]]]) -> bool:
-    return any(_is_number(cell) for _, cells in records for cell in cells)
+    return any(is_number(cell) for _, cells in records for cell in cells)
 
 
 def _has_decimal_commas(rows: Iterable[Sequence[str]]) -> bool:

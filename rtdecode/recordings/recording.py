@@ -62,13 +62,16 @@ class Signal:
 class Recording:
     """Signals with the main one first, and markers in order of time.
 
-    `notes` tell the user what was repaired or assumed while reading.
+    `notes` tell the user what was repaired or assumed while reading. `other_streams` describes
+    the file's streams that are not among the signals. `origin` is the stamp that became time 0.
     """
 
     signals: tuple[Signal, ...]
     markers: tuple[Marker, ...] = ()
     path: Path | None = None
     notes: tuple[str, ...] = ()
+    other_streams: tuple[dict[str, object], ...] = ()
+    origin: float = 0.0
 
     @property
     def main(self) -> Signal:

@@ -1,55 +1,93 @@
 """The roving paradigm of Ostwald et al. (2012): trains of two stimuli take turns.
 
-A train's first stimulus is marked `deviant` and the others `standard`, so the stimulus changes
-at each `deviant`. Two sources respond in proportion to Bayesian surprise, and one to the change.
+Each stimulus has two markers: its symbol, then its class (`deviant` for a train's first, else
+`standard`). Two sources respond in proportion to Bayesian surprise, and one to the change.
 """
 
 import numpy as np
-from scipy.special import betaln, digamma
 
 from rtdecode.recordings.recording import Recording
 from rtdecode.recordings.simulate.session import Session, bump
 from rtdecode.signal.info import Marker
 
+SYMBOLS = ("low", "high")
 TAU = 4.0
 INTERVAL = 0.65
 TRAIN_LENGTHS = (2, 4, 8, 16)
 
+_RESPONSE_SECONDS = 0.6
+# Site, depth, latency and width; then µV always, for `high`, a nat of surprise, and at a change.
+_SOURCES = (
+    ("CP4", 0.40, 0.05, 0.012, (4.0, 1.0, 0.0, 0.0)),  # right S1
+    ("C6", 0.40, 0.14, 0.025, (-3.0, 0.0, -16.0, 0.0)),  # right S2
+    ("C5", 0.40, 0.15, 0.025, (-2.5, 0.0, 0.0, 0.0)),  # left S2
+    ("F6", 0.40, 0.25, 0.035, (0.0, 0.0, 0.0, 7.0)),  # right inferior frontal gyrus
+    ("Cz", 0.65, 0.36, 0.055, (1.0, 0.0, 14.0, 0.0)),  # cingulate
+)
+
+
+class Participant:
+    """Responds to one stimulus after another, so that a closed loop can choose them."""
+
+    def __init__(
+        self, rate: float = 256.0, channels: int = 32, seed: int = 0, participant: int = 0
+    ) -> None:
+        self._session = session = Session("roving", 60.0, rate, channels, seed, participant, 0.0)
+        self.channels = session.channels
+        self._noise = np.empty((0, channels), np.float32)
+        self._counts = np.zeros(2)
+        self._previous: int | None = None
+        traits = session.traits("roving")
+        times = session.times[: round(_RESPONSE_SECONDS * rate)]
+        self._components = np.array(
+            [
+                np.outer(
+                    bump(latency + traits.normal(0, 0.004), width)(times),
+                    traits.uniform(0.85, 1.15) * session.pattern(under, depth),
+                )
+                for under, depth, latency, width, _ in _SOURCES
+            ]
+        )
+        self._weights = np.array([source[-1] for source in _SOURCES])
+
+    def background(self, n_samples: int) -> np.ndarray:
+        """The next samples of resting EEG, (n_samples, channels)."""
+        while len(self._noise) < n_samples:
+            self._noise = np.vstack([self._noise, self._session.background()])
+        taken, self._noise = self._noise[:n_samples], self._noise[n_samples:]
+        return taken
+
+    def respond(self, symbol: int | str) -> np.ndarray:
+        """The response (samples, channels) to the next stimulus: 0 or `low`, 1 or `high`."""
+        index = SYMBOLS.index(symbol) if isinstance(symbol, str) else int(symbol)
+        before = 1 + self._counts
+        self._counts = np.exp(-1 / TAU) * self._counts + np.eye(2)[index]
+        changed = self._previous not in (None, index)
+        self._previous = index
+        causes = (1, index, _beta_divergence(before, 1 + self._counts), changed)
+        return np.tensordot(self._weights @ causes, self._components, 1)
+
 
 def simulate(session: Session) -> Recording:
-    onsets = np.arange(1.0, session.seconds - 0.7, INTERVAL)
-    onsets = np.round(onsets * session.rate) / session.rate
-    lengths = [session.rng.permutation(TRAIN_LENGTHS) for _ in range(len(onsets) // 30 + 1)]
-    trains = np.concatenate(lengths)
+    onsets = np.round(np.arange(1.0, session.seconds - 0.7, INTERVAL) * session.rate).astype(int)
+    rounds = len(onsets) // sum(TRAIN_LENGTHS) + 1
+    trains = np.concatenate([session.rng.permutation(TRAIN_LENGTHS) for _ in range(rounds)])
     symbols = np.repeat(np.arange(len(trains)) % 2, trains)[: len(onsets)]
     changes = np.diff(symbols, prepend=0) != 0
-    surprise = bayesian_surprise(symbols, TAU)
-
+    person = Participant(session.rate, len(session.channels), participant=session.participant)
     eeg = session.background()
-    traits = session.traits("roving")
-    for under, depth, latency, width, gains in (
-        ("CP4", 0.4, 0.05, 0.012, 4.0 + symbols),  # S1
-        ("C6", 0.4, 0.14, 0.025, -3.0 - 16 * surprise),  # right S2
-        ("C5", 0.4, 0.15, 0.025, np.full(len(onsets), -2.5)),  # left S2
-        ("F6", 0.4, 0.25, 0.035, 7.0 * changes),  # right inferior frontal gyrus
-        ("Cz", 0.65, 0.36, 0.055, 1.0 + 14 * surprise),  # cingulate
-    ):
-        wave = bump(latency + traits.normal(0, 0.004), width)
-        pattern = traits.uniform(0.85, 1.15) * session.pattern(under, depth)
-        session.evoke(eeg, pattern, onsets, wave, gains)
-    names = np.where(changes, "deviant", "standard").tolist()
-    return session.recording(eeg, map(Marker, onsets.tolist(), names))
+    markers = []
+    for onset, symbol, changed in zip(onsets.tolist(), symbols, changes, strict=True):
+        response = person.respond(symbol)
+        eeg[onset : onset + len(response)] += response
+        for text in (SYMBOLS[symbol], "deviant" if changed else "standard"):
+            markers.append(Marker(onset / session.rate, text))
+    return session.recording(eeg, markers)
 
 
-def bayesian_surprise(symbols: np.ndarray, tau: float) -> np.ndarray:
-    """KL(before ‖ after) of a Beta belief whose counts fade, for each of the symbols 0 and 1.
+def _beta_divergence(before: np.ndarray, after: np.ndarray) -> float:
+    """KL(before ‖ after). Kept apart from the product's learners, as a truth to test them on."""
+    from scipy.special import betaln, digamma
 
-    Kept apart from the product's learners, so that it is an independent truth to test them on.
-    """
-    counts = np.zeros((len(symbols) + 1, 2))
-    for index, symbol in enumerate(symbols):
-        counts[index + 1] = np.exp(-1 / tau) * counts[index]
-        counts[index + 1, symbol] += 1
-    before, after = 1 + counts[:-1], 1 + counts[1:]
-    expected_logs = digamma(before) - digamma(before.sum(axis=1, keepdims=True))
-    return betaln(*after.T) - betaln(*before.T) + np.sum((before - after) * expected_logs, axis=1)
+    expected_logs = digamma(before) - digamma(before.sum())
+    return betaln(*after) - betaln(*before) + (before - after) @ expected_logs

@@ -1,0 +1,26 @@
+"""Device profiles: what a stream's metadata means. The same code serves live streams and files."""
+
+from rtdecode.recordings.devices.adapters import Adapter
+from rtdecode.recordings.devices.description import Channel, StreamDescription
+from rtdecode.recordings.devices.overrides import DeviceArguments, Overrides, overrides_for
+from rtdecode.recordings.devices.recognition import (
+    DEVICES,
+    marker_description,
+    profile_for,
+    remember,
+    signal_description,
+)
+
+__all__ = [
+    "DEVICES",
+    "Adapter",
+    "Channel",
+    "DeviceArguments",
+    "Overrides",
+    "StreamDescription",
+    "marker_description",
+    "overrides_for",
+    "profile_for",
+    "remember",
+    "signal_description",
+]

@@ -1,0 +1,50 @@
+"""BioSemi's ActiveTwo, through App-BioSemi."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rtdecode.recordings.devices.adapters import Converted, SignalAdapter
+
+INPUT_BITS = 0xFFFF
+CMS_IN_RANGE = 1 << 20
+BATTERY_LOW = 1 << 22
+MK2 = 1 << 23
+_RESAMPLED_RATE = 512
+
+
+class BioSemiAdapter(SignalAdapter):
+    """The first channel is the held, signed status word."""
+
+    trigger_mask = INPUT_BITS
+    trigger_from_first_sample = False
+    _status: int | None = None
+
+    def convert(self, chunk: Any, stamps: np.ndarray) -> Converted:
+        if len(chunk) and self.trigger_columns:
+            word = float(chunk[-1, self.trigger_columns[0]])
+            self._status = round(word) if math.isfinite(word) else None
+        return super().convert(chunk, stamps)
+
+    def flags(self) -> dict[str, object]:
+        if self._status is None:
+            return {}
+        return {
+            "cms_in_range": bool(self._status & CMS_IN_RANGE),
+            "battery_low": bool(self._status & BATTERY_LOW),
+        }
+
+    def device_warnings(self) -> list[str]:
+        found = []
+        name, flags = self.info.name, self.flags()
+        if not flags.get("cms_in_range", True):
+            found.append(f"{name}: CMS is out of range. Check the CMS and DRL electrodes.")
+        if flags.get("battery_low"):
+            found.append(f"{name}: the battery is low. Change it.")
+        if self.description.rate == _RESAMPLED_RATE and self.trigger_columns:
+            found.append(
+                f"{name} is resampled to 512 Hz, which corrupts trigger codes. "
+                "Switch resampling off in the connector."
+            )
+        return found

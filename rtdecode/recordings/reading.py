@@ -1,0 +1,124 @@
+"""Opening a recording, whatever its format."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rtdecode.errors import UserError
+from rtdecode.recordings.devices import DeviceArguments
+from rtdecode.recordings.devices.channels import scale_problem
+from rtdecode.recordings.devices.overrides import addresses
+from rtdecode.recordings.events import EventArguments, EventChoice, with_events
+from rtdecode.recordings.recording import Recording
+
+logger = logging.getLogger(__name__)
+
+_FORMATS = "XDF, EDF, BDF, BrainVision (.vhdr), FIF, EEGLAB (.set), GDF, EyeLink (.asc) or CSV"
+_SCALE_SECONDS = 2.0
+
+
+def read_recording(
+    path: Path | str,
+    *,
+    events: EventArguments | EventChoice = None,
+    stream: str | None = None,
+    device: DeviceArguments = None,
+) -> Recording:
+    """Open a recording. Voltages are in µV, and times in seconds from the first sample.
+
+    `events` is a table that replaces the file's markers; by default a BIDS `events.tsv` beside
+    the file does, unless `events` is "none". `stream` names the main signal of a file with
+    several. `device` overrides what is recognised, as `--device` does: "unit=V", a list of such
+    settings, a dict, or a TOML file. What had to be repaired or assumed is logged, and kept in
+    the recording's `notes`.
+    """
+    path = Path(path)
+    try:
+        recording = _open(path, stream, device)
+    except OSError as error:
+        raise UserError(f"Cannot read {path}: {error.strerror or error}. Check it.") from error
+    return _finished(recording, EventChoice.parse(events))
+
+
+def read_recordings(
+    sources: Any,
+    *,
+    events: EventArguments = None,
+    stream: str | None = None,
+    device: DeviceArguments = None,
+) -> list[Recording]:
+    """Open one or several paths, MNE `Raw`s or recordings. `events` has a table for each."""
+    sources = (
+        sources if isinstance(sources, Sequence) and not isinstance(sources, str) else [sources]
+    )
+    choices = EventChoice.parse(events).shared_among(len(sources))
+    recordings = []
+    for source, choice in zip(sources, choices, strict=True):
+        if isinstance(source, str | Path):
+            recordings.append(read_recording(source, events=choice, stream=stream, device=device))
+        elif isinstance(source, Recording):
+            recordings.append(with_events(source, replace(choice, search=False)))
+        elif hasattr(source, "annotations") and hasattr(source, "first_time"):
+            from rtdecode.recordings.mne_files import from_raw
+
+            recordings.append(_finished(from_raw(source, device), choice))
+        else:
+            raise UserError(f"A {type(source).__name__} is no recording. Give a path or a Raw.")
+    return recordings
+
+
+def _open(path: Path, stream: str | None, device: DeviceArguments) -> Recording:
+    ending = path.name.lower()
+    if not path.exists():
+        raise UserError(f"{path} does not exist. Check the path.")
+    if path.is_dir() and not path.suffix:
+        raise UserError(f"{path} is a folder. Give a recording in it: {_FORMATS}.")
+    if path.is_file() and path.stat().st_size == 0:
+        raise UserError(f"{path} is empty. Copy or record it again.")
+    if ending.endswith(".rtm"):
+        raise UserError(f"{path} is a model, where a recording is needed. Check the order.")
+    if ending.endswith((".xdf", ".xdfz", ".xdf.gz")):
+        from rtdecode.recordings.xdf_reader import read_xdf
+
+        return read_xdf(path, stream, device)
+    recording = _open_single(path, device)
+    info = recording.main.info
+    if stream is not None and not any(addresses(stream, info.name, kind) for kind in info.kinds):
+        logger.info("%s has one signal, so --stream %s has no effect on it.", path, stream)
+    return recording
+
+
+def _open_single(path: Path, device: DeviceArguments) -> Recording:
+    ending = path.suffix.lower()
+    if ending in (".csv", ".tsv", ".txt"):
+        from rtdecode.recordings.csv_files import read_csv
+
+        return read_csv(path, device)
+    if ending == ".asc":
+        from rtdecode.recordings.eyelink import read_asc
+
+        return read_asc(path).recording
+    from rtdecode.recordings.brainvision import header_of, read_brainvision
+    from rtdecode.recordings.mne_files import is_mne_format, read_with_mne
+
+    if header := header_of(path):
+        return read_brainvision(header, device)
+    if not is_mne_format(path):
+        raise UserError(f"{path} has an ending that is not known. Give {_FORMATS}.")
+    return read_with_mne(path, device)
+
+
+def _finished(recording: Recording, events: EventChoice) -> Recording:
+    main = recording.main
+    if not main.n_samples:
+        raise UserError(f"{recording.name} holds no samples. Copy or record it again.")
+    recording = with_events(recording, events)
+    middle = main.n_samples // 2
+    length = min(max(64, int(_SCALE_SECONDS * main.info.rate)), 2**20 // len(main.info.channels))
+    if problem := scale_problem(main.read(middle, middle + length), main.info):
+        recording = replace(recording, notes=(*recording.notes, problem))
+    for note in recording.notes:
+        logger.warning("%s: %s", recording.name, note)
+    return recording

@@ -1,0 +1,52 @@
+"""Rates and units of time in files that only have stamps."""
+
+import re
+
+import numpy as np
+
+SECONDS_IN = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
+}
+
+_USUAL_RATES = np.array(
+    sorted(
+        {2**power for power in range(4, 16)}
+        | {
+            base * ten
+            for base in (10, 12, 12.5, 16, 20, 25, 30, 40, 50, 60)
+            for ten in (1, 10, 100)
+        }
+        | {90, 220, 240, 2400, 4800, 10_000, 20_000, 25_000, 30_000}
+    ),
+    float,
+)
+_TOLERANCE = 0.005
+_UNIT = re.compile(r"(.+?)\s*[(\[]\s*(?:in )?([^()\[\]]+?)\s*[)\]]|(.+?)(?:[ _/:]|[ _]in[ _])(\w+)")
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """A column's name and unit: `Time (ms)`, `time_ms` and `Cz [µV]` have one."""
+    parts = _UNIT.fullmatch(heading)
+    if parts and parts[1]:
+        return parts[1], parts[2]
+    if parts and parts[4].casefold() in (*SECONDS_IN, "uv", "μv", "mv"):
+        return parts[3], parts[4]
+    return heading, ""
+
+
+def nominal_rate(stamps: np.ndarray) -> float:
+    """The rate that a device with these stamps is set to, despite jitter, rounding and gaps."""
+    stride = max(1, min(len(stamps) // 8, 2048))
+    spans = stamps[stride:] - stamps[:-stride]
+    # Gaps only lengthen a span, so the shorter ones tell the rate.
+    typical = float(np.quantile(spans, 0.25, method="nearest"))
+    period = float(np.mean(spans[np.abs(spans - typical) <= 0.02 * abs(typical)]))
+    measured = stride / period if period > 0 else (len(stamps) - 1) / float(np.ptp(stamps))
+    nearest = _USUAL_RATES[np.argmin(np.abs(_USUAL_RATES - measured))]
+    for candidate in (nearest, round(measured)):
+        if abs(candidate - measured) <= _TOLERANCE * measured:
+            return float(candidate)
+    return float(f"{measured:.6g}")

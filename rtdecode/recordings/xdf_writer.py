@@ -1,0 +1,149 @@
+"""Writing XDF, a piece at a time, in the layout that LabRecorder and pyxdf use."""
+
+import os
+import struct
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from rtdecode.errors import UserError
+from rtdecode.files import atomic_path
+from rtdecode.recordings.devices import StreamDescription, marker_description, signal_description
+from rtdecode.recordings.recording import Recording, Signal
+from rtdecode.recordings.xdf_format import BOUNDARY, MAGIC, Tag, stamped_rows
+
+
+@dataclass
+class _Stream:
+    description: StreamDescription
+    count: int = 0
+    first: float = 0.0
+    last: float = 0.0
+
+
+class XdfWriter:
+    """Whatever was flushed can be read, even if `close` is never reached.
+
+    Opening raises UserError; later failures, such as a full disk, raise OSError.
+    """
+
+    def __init__(self, path: Path | str, overwrite: bool = False) -> None:
+        self.path = Path(path)
+        try:
+            self._file = self.path.open("wb" if overwrite else "xb")
+        except FileExistsError:
+            raise UserError(
+                f"{path} exists already. Choose another name, or pass --overwrite."
+            ) from None
+        except OSError as error:
+            raise UserError(f"Cannot write {path}: {error.strerror}. Check the folder.") from error
+        self._streams: dict[int, _Stream] = {}
+        self._file.write(MAGIC)
+        self._chunk(Tag.FILE_HEADER, b'<?xml version="1.0"?><info><version>1.0</version></info>')
+
+    def add_stream(self, header: str | StreamDescription) -> int:
+        """Start a stream, and give the number by which to write to it."""
+        xml = header if isinstance(header, str) else header.to_xml()
+        stream = len(self._streams) + 1
+        self._streams[stream] = _Stream(StreamDescription.from_xml(xml))
+        self._chunk(Tag.STREAM_HEADER, struct.pack("<I", stream), xml.encode())
+        return stream
+
+    def samples(self, stream: int, chunk: Any, stamps: Any) -> None:
+        """Write rows of numbers, or of text or bytes, each with its stamp."""
+        if not len(stamps):
+            return
+        state = self._streams[stream]
+        if state.description.format == "string":
+            content = b"".join(_text_row(*sample) for sample in zip(chunk, stamps, strict=True))
+        else:
+            rows = np.empty(len(stamps), stamped_rows(state.description))
+            rows["width"], rows["stamp"], rows["values"] = 8, stamps, chunk
+            content = rows.tobytes()
+        self._chunk(Tag.SAMPLES, struct.pack("<I", stream), _length(len(stamps)), content)
+        if not state.count:
+            state.first = float(stamps[0])
+        state.last = float(stamps[-1])
+        state.count += len(stamps)
+
+    def clock_offset(self, stream: int, time: float, offset: float) -> None:
+        """Note that at `time` on the stream's clock, adding `offset` gave the recorder's."""
+        self._chunk(Tag.CLOCK_OFFSET, struct.pack("<Idd", stream, time, offset))
+
+    def boundary(self) -> None:
+        """Write the pattern at which readers find their place again after damage."""
+        self._chunk(Tag.BOUNDARY, BOUNDARY)
+
+    def flush(self, sync: bool = False) -> None:
+        """Hand everything to the system, which survives a kill; `sync` survives a power cut."""
+        self._file.flush()
+        if sync:
+            os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        if self._file.closed:
+            return
+        with self._file:
+            for stream, state in self._streams.items():
+                footer = (
+                    f'<?xml version="1.0"?><info><first_timestamp>{state.first}</first_timestamp>'
+                    f"<last_timestamp>{state.last}</last_timestamp>"
+                    f"<sample_count>{state.count}</sample_count></info>"
+                )
+                self._chunk(Tag.FOOTER, struct.pack("<I", stream), footer.encode())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _chunk(self, tag: Tag, *parts: bytes) -> None:
+        size = 2 + sum(map(len, parts))
+        self._file.write(b"".join((_length(size), struct.pack("<H", tag), *parts)))
+
+
+def write_recording(
+    recording: Recording, path: Path | str, progress: Callable[[float], None] | None = None
+) -> None:
+    """Write a recording as XDF, atomically. Markers keep their times, but not their durations."""
+    total = sum(signal.n_samples for signal in recording.signals)
+    done = 0
+    with atomic_path(Path(path)) as scratch, XdfWriter(scratch, overwrite=True) as writer:
+        markers = marker_description(f"{recording.main.info.name}-markers")
+        signals = [signal_description(each.info, exact_format(each)) for each in recording.signals]
+        *streams, marker_stream = map(writer.add_stream, [*signals, markers])
+        for stream in (*streams, marker_stream):
+            writer.clock_offset(stream, 0.0, 0.0)
+        writer.samples(
+            marker_stream,
+            [[marker.text] for marker in recording.markers],
+            [marker.time for marker in recording.markers],
+        )
+        for stream, signal in zip(streams, recording.signals, strict=True):
+            for samples, times in signal.pieces(2**16):
+                writer.samples(stream, samples, times)
+                writer.boundary()
+                done += len(times)
+                if progress:
+                    progress(done / total)
+
+
+def exact_format(signal: Signal) -> str:
+    """The narrower LSL format that changes none of the signal's values."""
+    return "float32" if signal.reader(0, 1).dtype == np.float32 else "double64"
+
+
+def _length(value: int) -> bytes:
+    if value < 2**8:
+        return struct.pack("<BB", 1, value)
+    return struct.pack("<BI", 4, value) if value < 2**32 else struct.pack("<BQ", 8, value)
+
+
+def _text_row(row: Any, stamp: float) -> bytes:
+    cells = [row] if isinstance(row, str | bytes) else row
+    raw = [cell if isinstance(cell, bytes) else cell.encode(errors="replace") for cell in cells]
+    return struct.pack("<Bd", 8, stamp) + b"".join(_length(len(cell)) + cell for cell in raw)
