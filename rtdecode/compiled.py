@@ -28,6 +28,15 @@ def vectorised(function: Function) -> Function:
     return _compile(function, fastmath=_NAN_SAFE_FASTMATH)
 
 
+def inlined(function: Function) -> Function:
+    """Compile a piece of a per-sample kernel into its callers. It may not allocate.
+
+    Without numba's reference counting, passing a tuple of arrays around costs nothing.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **options)(function))
+
+
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
     dispatcher = numba.njit(fastmath=fastmath, nogil=True, error_model="numpy")(function)
     if numba.config.DISABLE_JIT:
@@ -49,6 +58,7 @@ def _fingerprint(module_name: str) -> str:
     if module_name not in _fingerprints:
         module = sys.modules[module_name]
         digest = hashlib.sha256(Path(__file__).read_bytes())
+        digest.update(Path(__file__).with_name("lanes.py").read_bytes())
         digest.update(Path(module.__file__ or __file__).read_bytes())
         homes = {
             value.__module__

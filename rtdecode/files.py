@@ -16,6 +16,16 @@ def refuse_overwrite(path: Path, overwrite: bool) -> None:
         raise UserError(f"{path} exists already. Choose another name, or pass --overwrite.")
 
 
+def protect_other_files(path: Path, signature: bytes, overwrite: bool) -> None:
+    """Let a command replace its own earlier output, which starts with `signature`, and no other.
+
+    A slip in `-o` must never cost a recording.
+    """
+    if path.is_file() and not overwrite:
+        with path.open("rb") as file:
+            refuse_overwrite(path, file.read(len(signature)) in (signature, b""))
+
+
 def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Fail before long work if `path` cannot be written, or is one of the inputs."""
     if path.is_dir():

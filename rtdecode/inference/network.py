@@ -147,11 +147,26 @@ class Network(Parameters, frozen=True, kw_only=True):
         """The readout in force, shape (S, C)."""
         return np.eye(self.n_classes)[self.class_of_state] if self.readout is None else self.readout
 
-    def class_probs(self, state_probs: np.ndarray) -> np.ndarray:
+    @property
+    def shares(self) -> np.ndarray:
+        """The share of time that each class takes in the long run."""
+        lazy = (np.eye(len(self.states)) + self.transitions) / 2  # the same limit, never periodic
+        for _ in range(24):
+            lazy = lazy @ lazy
+            lazy /= lazy.sum(axis=1, keepdims=True)
+        return self.initial @ lazy @ self.class_weights
+
+    @property
+    def class_gains(self) -> np.ndarray:
+        """`exp(bias)`, scaled to a largest value of 1."""
+        bias = np.zeros(self.n_classes) if self.bias is None else self.bias
+        return np.exp(np.maximum(bias - bias.max(), -300))
+
+    def class_probs(self, state_probs: np.ndarray, gains: np.ndarray | None = None) -> np.ndarray:
         """The published probabilities (..., C) for beliefs over the states (..., S)."""
-        scores = (state_probs @ self.class_weights) ** self.sharpness
-        if self.bias is not None:
-            scores = scores * np.exp(self.bias - self.bias.max())
+        masses = state_probs @ self.class_weights
+        scores = (masses / masses.max(axis=-1, keepdims=True)) ** self.sharpness
+        scores *= self.class_gains if gains is None else gains
         return scores / scores.sum(axis=-1, keepdims=True)
 
 

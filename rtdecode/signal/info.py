@@ -1,11 +1,12 @@
 """What a stream of samples holds, whether it comes from a file or from LSL."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from rtdecode.errors import UserError
 from rtdecode.limits import MAX_CHANNELS, MAX_RATE, check_limit
+from rtdecode.names import channel_key, find_channels
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,18 @@ class SignalInfo:
             )
         object.__setattr__(self, "channels", tuple(self.channels))
         object.__setattr__(self, "kinds", tuple(self.kinds) or ("eeg",) * len(self.channels))
+
+    def find(self, wanted: Sequence[str]) -> list[int]:
+        """The position of each wanted channel, by name or else by the device's `meta["labels"]`."""
+        labels = self.meta.get("labels")
+        known = set(map(channel_key, self.channels))
+        if isinstance(labels, Sequence) and len(labels) == len(self.channels):
+            by_label = dict(zip(map(channel_key, labels), self.channels, strict=True))
+            wanted = [
+                name if channel_key(name) in known else by_label.get(channel_key(name), name)
+                for name in wanted
+            ]
+        return find_channels(wanted, self.channels, self.name)
 
     def channels_of(self, kind: str) -> tuple[str, ...]:
         return tuple(

@@ -1,0 +1,17 @@
+"""The options, shared by `decode` and `serve`, for outputs beyond the filtered posterior."""
+
+from typing import Annotated
+
+import typer
+
+Ahead = Annotated[
+    float | None,
+    typer.Option("--ahead", metavar="SECONDS", help="Add the posterior predicted this far ahead."),
+]
+Lag = Annotated[
+    float | None,
+    typer.Option("--lag", metavar="SECONDS", help="Add the smoothed posterior of this long ago."),
+]
+BestPath = Annotated[
+    bool, typer.Option("--best-path", help="Add each class's best-path log ratio against rest.")
+]

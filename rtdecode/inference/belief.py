@@ -1,0 +1,123 @@
+"""The Bayes filter's two steps, predict and condition. They know nothing of emissions.
+
+Probabilities are plain numbers while that is exact. A state below `_TINY` is also kept as a
+logarithm, so it never underflows and can always come back.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdecode.compiled import inlined
+from rtdecode.lanes import aligned_zeros, padded
+from rtdecode.signal.panels import Panels, multiply, to_panels
+
+_TINY = 1e-100
+
+
+class Arrivals(NamedTuple):
+    """The possible transitions into state j are entries `bounds[j]` to `bounds[j + 1]`."""
+
+    bounds: np.ndarray
+    origins: np.ndarray
+    log_probs: np.ndarray
+
+
+class Belief(NamedTuple):
+    transitions: Panels  # transposed
+    arrivals: Arrivals
+    predicted_probs: np.ndarray
+    log_predicted: np.ndarray  # kept only where tiny
+    filtered_probs: np.ndarray
+    log_filtered: np.ndarray  # kept only where tiny
+
+
+def make_arrivals(transitions: np.ndarray) -> Arrivals:
+    targets, origins = np.nonzero(transitions.T)
+    bounds = np.searchsorted(targets, np.arange(len(transitions) + 1))
+    return Arrivals(bounds, origins.copy(), np.log(transitions[origins, targets]))
+
+
+def make_belief(transitions: np.ndarray) -> Belief:
+    count = len(transitions)
+    return Belief(
+        to_panels([(transitions.T, 0)]),
+        make_arrivals(transitions),
+        aligned_zeros(padded(count)),
+        *(np.zeros(count) for _ in range(3)),
+    )
+
+
+def set_predicted(belief: Belief, probs: np.ndarray) -> None:
+    belief.predicted_probs[: len(probs)] = probs
+    with np.errstate(divide="ignore"):
+        belief.log_predicted[:] = np.log(probs)
+
+
+@inlined
+def predict(belief: Belief) -> None:
+    """`predicted = filtered @ transitions`."""
+    multiply(belief.transitions, belief.filtered_probs, belief.predicted_probs)
+    bounds, origins, log_probs = belief.arrivals
+    for state in range(len(belief.log_predicted)):
+        if belief.predicted_probs[state] < _TINY:
+            log_sum = -np.inf
+            for entry in range(bounds[state], bounds[state + 1]):
+                origin = origins[entry]
+                before = _log(belief.filtered_probs[origin], belief.log_filtered[origin])
+                log_sum = np.logaddexp(log_sum, before + log_probs[entry])
+            belief.log_predicted[state] = log_sum
+
+
+@inlined
+def condition(belief: Belief, log_likelihoods: np.ndarray) -> tuple[float, float]:
+    """`filtered ∝ predicted × likelihood`.
+
+    Returns the Shannon surprise, -log p(x | past), and the Bayesian one, KL(predicted ‖ filtered).
+    """
+    predicted, filtered = belief.predicted_probs, belief.filtered_probs
+    count = len(log_likelihoods)
+    best = 0
+    for state in range(1, count):
+        if log_likelihoods[state] > log_likelihoods[np.uint64(best)]:
+            best = state
+    peak, log_scale = log_likelihoods[best], 0.0
+    evidence, expected = 0.0, 0.0
+    if predicted[best] >= 1e-20:
+        # What underflows here is too small to count in the sum.
+        for state in range(count):
+            filtered[state] = predicted[state] * np.exp(log_likelihoods[state] - peak)
+    else:
+        peak, log_scale = _weigh_in_logs(belief, log_likelihoods)
+    for state in range(count):
+        evidence += filtered[state]
+        expected += predicted[state] * (log_likelihoods[state] - peak)
+    log_evidence, inverse = np.log(evidence) + log_scale, 1 / evidence
+    for state in range(count):
+        filtered[state] *= inverse
+        if min(filtered[state], predicted[state]) < _TINY:
+            before = _log(predicted[state], belief.log_predicted[state])
+            belief.log_filtered[state] = before + (log_likelihoods[state] - peak) - log_evidence
+            filtered[state] = np.exp(belief.log_filtered[state])
+    return -(peak + log_evidence), max(log_evidence - expected, 0.0)
+
+
+@inlined
+def _weigh_in_logs(belief: Belief, log_likelihoods: np.ndarray) -> tuple[float, float]:
+    """Scale by the largest product. Returns its log likelihood and its log prior."""
+    joint, best, log_prior = belief.filtered_probs, -1, 0.0
+    for state in range(len(joint)):
+        joint[state] = _log(belief.predicted_probs[state], belief.log_predicted[state])
+        if best < 0 or joint[state] - log_prior > log_likelihoods[best] - log_likelihoods[state]:
+            best, log_prior = state, joint[state]
+    peak = log_likelihoods[best]
+    for state in range(len(joint)):
+        joint[state] = np.exp(
+            min((joint[state] - log_prior) + (log_likelihoods[state] - peak), 0.0)
+        )
+    return peak, log_prior
+
+
+@inlined
+def _log(prob: float, log_if_tiny: float) -> float:
+    return log_if_tiny if prob < _TINY else np.log(prob)

@@ -1,0 +1,164 @@
+"""Gaussian-mixture log likelihoods of one step's features, for every hidden state."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdecode.compiled import inlined
+from rtdecode.inference.network import Emissions
+from rtdecode.lanes import LANES, aligned_zeros, load, pad_rows, padded, spread, total
+from rtdecode.signal.panels import Panels, multiply, to_panels
+
+_FARTHEST = 1e280  # A squared distance beyond this, or NaN, is no evidence.
+
+_INPUT = np.dtype(
+    [
+        ("first_feature", np.int64),
+        ("stop_feature", np.int64),
+        ("first_component", np.int64),
+        ("stop_component", np.int64),
+        ("width", np.int64),  # padded
+        ("is_diagonal", np.int64),
+        ("tempering", np.float64),
+        ("drift_gain", np.float64),
+    ]
+)
+_COMPONENT = np.dtype(
+    [
+        ("whitened_at", np.int64),
+        ("centre_at", np.int64),
+        ("mixture", np.int64),
+        ("log_scale", np.float64),  # the log of its weight and of the density's constant
+    ]
+)
+
+
+class Scorer(NamedTuple):
+    """All inputs' emissions, side by side over the joined feature vector."""
+
+    inputs: np.ndarray
+    components: np.ndarray
+    whitening: Panels
+    centres: np.ndarray  # whitened means
+    scales: np.ndarray  # like `centres`: inverse standard deviations, if diagonal
+    mixture_of_state: np.ndarray  # (inputs, states)
+    state_means: np.ndarray  # (states, features)
+    drift: np.ndarray
+    features: np.ndarray  # less the drift
+    whitened: np.ndarray
+    mixture_scores: np.ndarray
+
+
+def make_scorer(all_emissions: Sequence[Emissions], step_rate: float) -> Scorer:
+    inputs, components, blocks, centres, scales, state_means = [], [], [], [], [], []
+    feature = whitened_at = centre_at = 0
+    for emissions in all_emissions:
+        count, size = emissions.means.shape
+        width, is_diagonal = padded(size), emissions.covariance == "diagonal"
+        if is_diagonal:
+            matrices, centre = np.eye(size)[None], emissions.whiteners * emissions.means
+        else:
+            matrices = emissions.whiteners
+            centre = (matrices @ emissions.means[:, :, None])[:, :, 0]
+        blocks += [(matrix, feature) for matrix in matrices]
+        centres.append(pad_rows(centre).ravel())
+        scales.append(pad_rows(np.broadcast_to(emissions.scales, centre.shape)).ravel())
+        log_scales = np.log(emissions.weights) + np.log(emissions.scales).sum(axis=1)
+        gain = -np.expm1(-1 / (emissions.drift_time * step_rate)) if emissions.drift_time else 0.0
+        first = len(components)
+        inputs.append(
+            (feature, feature + size, first, first + count, width, is_diagonal)
+            + (emissions.tempering, gain)
+        )
+        components += [
+            (
+                whitened_at + index % len(matrices) * width,
+                centre_at + index * width,
+                emissions.mixture_of[index],
+                log_scales[index] - size / 2 * np.log(2 * np.pi),
+            )
+            for index in range(count)
+        ]
+        mixture_means = np.zeros((emissions.mixture_of[-1] + 1, size))
+        np.add.at(mixture_means, emissions.mixture_of, emissions.weights[:, None] * emissions.means)
+        state_means.append(mixture_means[emissions.mixture_of_state])
+        feature += size
+        whitened_at += len(matrices) * width
+        centre_at += count * width
+    return Scorer(
+        np.array(inputs, dtype=_INPUT),
+        np.array(components, dtype=_COMPONENT),
+        to_panels(blocks),
+        pad_rows(np.concatenate(centres)),
+        pad_rows(np.concatenate(scales)),
+        np.array([emissions.mixture_of_state for emissions in all_emissions], dtype=np.uint32),
+        np.ascontiguousarray(np.hstack(state_means)),
+        drift=np.zeros(feature),
+        features=np.zeros(feature),
+        whitened=aligned_zeros(whitened_at),
+        mixture_scores=np.zeros(len(components)),
+    )
+
+
+@inlined
+def score_step(
+    scorer: Scorer, features: np.ndarray, present: np.ndarray, log_likelihoods: np.ndarray
+) -> bool:
+    """Write the tempered log p(features | state), and say whether there was any evidence.
+
+    An input that is not `present` is marginalised out. So is one whose features are not finite,
+    and `present` is corrected.
+    """
+    for feature in range(len(features)):
+        scorer.features[feature] = features[feature] - scorer.drift[feature]
+    for state in range(len(log_likelihoods)):
+        log_likelihoods[state] = 0.0
+    multiply(scorer.whitening, scorer.features, scorer.whitened)
+    has_evidence = False
+    for index in range(len(scorer.inputs)):
+        present[index] = present[index] and _score_mixtures(scorer, index)
+        if present[index]:
+            has_evidence = True
+            tempering = scorer.inputs[index].tempering
+            for state in range(len(log_likelihoods)):
+                mixture = scorer.mixture_of_state[index, state]
+                log_likelihoods[state] += tempering * scorer.mixture_scores[mixture]
+    return has_evidence
+
+
+@inlined
+def _score_mixtures(scorer: Scorer, index: int) -> bool:
+    this, scores = scorer.inputs[index], scorer.mixture_scores
+    width, is_diagonal = this.width, this.is_diagonal
+    last_mixture = -1
+    for position in range(this.first_component, this.stop_component):
+        component = scorer.components[np.uint64(position)]
+        squares = spread(0.0)
+        for lane in range(0, width, LANES):
+            whitened = load(scorer.whitened, component.whitened_at + lane)
+            if is_diagonal:
+                whitened = whitened * load(scorer.scales, component.centre_at + lane)
+            away = whitened - load(scorer.centres, component.centre_at + lane)
+            squares = squares + away * away
+        distance = total(squares)
+        if not distance < _FARTHEST:
+            return False
+        score, mixture = component.log_scale - distance / 2, np.uint64(component.mixture)
+        if component.mixture == last_mixture:
+            score = np.logaddexp(score, scores[mixture])
+        scores[mixture], last_mixture = score, component.mixture
+    return True
+
+
+@inlined
+def track_drift(scorer: Scorer, present: np.ndarray, filtered_probs: np.ndarray) -> None:
+    """Follow what the believed states leave unexplained, so a held state is not taken for drift."""
+    for index in range(len(scorer.inputs)):
+        this = scorer.inputs[index]
+        if this.drift_gain > 0 and present[index]:
+            for feature in range(this.first_feature, this.stop_feature):
+                expected = 0.0
+                for state in range(len(scorer.state_means)):
+                    expected += filtered_probs[state] * scorer.state_means[state, feature]
+                scorer.drift[feature] += this.drift_gain * (scorer.features[feature] - expected)

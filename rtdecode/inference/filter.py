@@ -1,0 +1,158 @@
+"""The Bayes filter over a network: features in, class posteriors and surprise out."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdecode.binding import Box, bind, variables
+from rtdecode.compiled import compiled, inlined
+from rtdecode.inference.belief import Belief, condition, make_belief, predict, set_predicted
+from rtdecode.inference.emissions import Scorer, make_scorer, score_step, track_drift
+from rtdecode.inference.network import Network
+from rtdecode.lanes import aligned_zeros, padded
+from rtdecode.signal.panels import Panels, multiply, to_panels
+from rtdecode.signal.pipeline import BLOCK
+
+
+class Filtered(NamedTuple):
+    """A row a step. Surprise is in nats, and 0 on a step without evidence."""
+
+    p: np.ndarray  # (n, classes), as published
+    shannon: np.ndarray
+    bayesian: np.ndarray
+    valid: np.ndarray
+    filtered: np.ndarray  # (n, states): P(state | features so far)
+    log_likelihoods: np.ndarray  # (n, states), tempered
+
+    @classmethod
+    def zeros(cls, steps: int, classes: int, states: int) -> "Filtered":
+        return cls(
+            np.zeros((steps, classes)),
+            np.zeros(steps),
+            np.zeros(steps),
+            np.zeros(steps, dtype=bool),
+            np.zeros((steps, states)),
+            np.zeros((steps, states)),
+        )
+
+
+class _Readout(NamedTuple):
+    vars: np.ndarray
+    weights: Panels
+    gains: np.ndarray
+    masses: np.ndarray
+
+
+class _State(NamedTuple):
+    features: np.ndarray
+    present: np.ndarray
+    scorer: Scorer
+    belief: Belief
+    readout: _Readout
+    out: Filtered
+
+
+class BayesFilter:
+    """The belief over a network's states, as steps arrive.
+
+    The hot path writes up to `BLOCK` rows of `features` (all inputs side by side) and `present`
+    (a column an input), calls `advance(rows)`, and reads `out`. `run` does that for any length.
+    `step_rate` matters only to drift tracking.
+    """
+
+    def __init__(self, network: Network, step_rate: float = 1.0) -> None:
+        self.network = network
+        self._scorer = make_scorer(network.emissions, step_rate)
+        self._belief = make_belief(network.transitions)
+        self.features = np.zeros((BLOCK, len(self._scorer.features)))
+        self.present = np.zeros((BLOCK, len(network.emissions)), dtype=bool)
+        self.out = Filtered.zeros(BLOCK, network.n_classes, len(network.states))
+        self._readout = _Readout(
+            variables(sharpness=float(network.sharpness)),
+            to_panels([(network.class_weights.T, 0)]),
+            np.ones(network.n_classes),
+            aligned_zeros(padded(network.n_classes)),
+        )
+        self.reweigh(np.ones(network.n_classes))
+        state = _State(
+            self.features, self.present, self._scorer, self._belief, self._readout, self.out
+        )
+        self.advance = bind(_advance, state, 0)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the past: the next step starts from the network's initial belief."""
+        set_predicted(self._belief, self.network.initial)
+        self._scorer.drift[:] = 0
+
+    def reweigh(self, factors: np.ndarray) -> None:
+        """Multiply the published odds of each class, as a change of prior does."""
+        gains = factors / factors.max() * self.network.class_gains
+        self._readout.gains[:] = np.maximum(gains, 1e-300)
+
+    def class_probs(self, state_probs: np.ndarray) -> np.ndarray:
+        """What would be published for other beliefs over the states, shape (n, states)."""
+        return self.network.class_probs(state_probs, self._readout.gains)
+
+    def run(self, features: np.ndarray, present: np.ndarray) -> Filtered:
+        result = Filtered.zeros(len(features), self.network.n_classes, len(self.network.states))
+        for start in range(0, len(features), BLOCK):
+            rows = slice(start, start + BLOCK)
+            count = min(BLOCK, len(features) - start)
+            self.features[:count] = features[rows]
+            self.present[:count] = present[rows].reshape(count, -1)
+            self.advance(count)
+            for whole, block in zip(result, self.out, strict=True):
+                whole[rows] = block[:count]
+        return result
+
+
+def run_filter(
+    network: Network,
+    features: Sequence[np.ndarray],
+    valid: Sequence[np.ndarray] | None = None,
+    step_rate: float = 1.0,
+) -> Filtered:
+    """Filter a whole sequence, given each input's features (n, D) and validity (n,)."""
+    valid = [np.ones(len(each), dtype=bool) for each in features] if valid is None else valid
+    return BayesFilter(network, step_rate).run(np.hstack(features), np.column_stack(valid))
+
+
+@compiled
+def _advance(box: Box, count: int) -> None:
+    _filter_steps(box.state, count)
+
+
+@inlined
+def _filter_steps(state: _State, count: int) -> None:
+    scorer, belief, out = state.scorer, state.belief, state.out
+    for row in range(count):
+        log_likelihoods, present = out.log_likelihoods[row], state.present[row]
+        has_evidence = score_step(scorer, state.features[row], present, log_likelihoods)
+        shannon, bayesian = condition(belief, log_likelihoods)
+        out.valid[row] = has_evidence
+        out.shannon[row] = shannon if has_evidence else 0.0
+        out.bayesian[row] = bayesian if has_evidence else 0.0
+        for hidden in range(len(belief.filtered_probs)):
+            out.filtered[row, hidden] = belief.filtered_probs[hidden]
+        _read_out(state.readout, belief.filtered_probs, out.p[row])
+        track_drift(scorer, present, belief.filtered_probs)
+        predict(belief)
+
+
+@inlined
+def _read_out(readout: _Readout, filtered_probs: np.ndarray, p: np.ndarray) -> None:
+    masses, sharpness = readout.masses, readout.vars[0].sharpness
+    multiply(readout.weights, filtered_probs, masses)
+    if sharpness != 1:
+        largest = 0.0
+        for label in range(len(p)):
+            largest = max(largest, masses[label])
+        for label in range(len(p)):
+            masses[label] = (masses[label] / largest) ** sharpness
+    whole = 0.0
+    for label in range(len(p)):
+        whole += masses[label] * readout.gains[label]
+    for label in range(len(p)):
+        p[label] = masses[label] * readout.gains[label] / whole

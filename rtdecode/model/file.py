@@ -1,0 +1,131 @@
+"""The `.rtm` file: a zip of `manifest.json` and `.npy` arrays. Nothing is pickled."""
+
+import io
+import math
+import zipfile
+import zlib
+from os import PathLike
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from rtdecode import __version__
+from rtdecode.errors import UserError
+from rtdecode.files import atomic_path
+from rtdecode.limits import MAX_MODEL_BYTES, check_limit
+from rtdecode.model.model import Model
+
+FORMAT_VERSION = 1
+
+_MANIFEST = "manifest.json"
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, msgspec.MsgspecError, TokenError, SyntaxError, OSError),
+    *(ValueError, KeyError, TypeError, EOFError, OverflowError, RuntimeError),
+)
+
+
+class _Version(msgspec.Struct):
+    format_version: int
+    written_by: str = "an unknown version"
+
+
+class _Manifest(_Version, kw_only=True):
+    """`classes`, `channels` and `rate` repeat the model's, for programs that only look."""
+
+    classes: tuple[str, ...]
+    channels: tuple[str, ...]
+    rate: float
+    model: Model
+
+
+def save_model(model: Model, path: str | PathLike[str]) -> None:
+    """Write the model atomically."""
+    arrays: dict[str, np.ndarray] = {}
+
+    def refer_to(value: object) -> object:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray):
+            raise TypeError(f"a model cannot hold {type(value).__name__}")
+        name = f"arrays/{len(arrays)}.npy"
+        arrays[name] = value
+        return name
+
+    manifest = _Manifest(
+        FORMAT_VERSION,
+        f"rtdecode {__version__}",
+        classes=model.classes,
+        channels=model.channels,
+        rate=model.rate,
+        model=model,
+    )
+    text = msgspec.json.format(msgspec.json.encode(manifest, enc_hook=refer_to), indent=1)
+    size = len(text) + sum(array.nbytes + 128 for array in arrays.values())
+    check_limit("bytes in the model", size, MAX_MODEL_BYTES)
+    with atomic_path(Path(path)) as scratch, zipfile.ZipFile(scratch, "w") as archive:
+        # Members carry no date, so the same model gives the same bytes.
+        archive.writestr(zipfile.ZipInfo(_MANIFEST), text, zipfile.ZIP_DEFLATED)
+        for name, array in arrays.items():
+            content = io.BytesIO()
+            np.save(content, array, allow_pickle=False)
+            archive.writestr(zipfile.ZipInfo(name), content.getvalue(), zipfile.ZIP_DEFLATED)
+
+
+def load_model(path: str | PathLike[str]) -> Model:
+    """Read a model and check all of it. Raises `UserError` if anything is wrong."""
+    path = Path(path)
+    if not path.is_file():
+        raise UserError(f"There is no model file {path}. Make one with `rtdecode calibrate`.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            check_limit("bytes", size, MAX_MODEL_BYTES)
+            text = _read_member(archive, _MANIFEST)
+            version = msgspec.json.decode(text, type=_Version)
+            if version.format_version <= FORMAT_VERSION:
+                return _read_model(archive, text)
+    except _DAMAGE as error:
+        raise UserError(
+            f"{path} is damaged, or is not a model file ({str(error)[:200]}). "
+            "Copy it again, or make a new one with `rtdecode calibrate`."
+        ) from error
+    raise UserError(
+        f"{path} has the newer format version {version.format_version}, from "
+        f"{version.written_by[:40]}; this rtdecode reads up to {FORMAT_VERSION}. Upgrade rtdecode."
+    )
+
+
+def _read_model(archive: zipfile.ZipFile, text: bytes) -> Model:
+    unread = set(archive.namelist())
+
+    def fetch(kind: type, name: Any) -> np.ndarray:
+        unread.remove(name)  # Each array is used once, so the size limit holds in memory too.
+        return _parse_array(_read_member(archive, name))
+
+    manifest = msgspec.json.decode(text, type=_Manifest, dec_hook=fetch)
+    if manifest.format_version < 1:
+        raise ValueError("its format version is below 1")
+    return manifest.model
+
+
+def _read_member(archive: zipfile.ZipFile, name: str) -> bytes:
+    member = archive.getinfo(name)
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is compressed in an unknown way")
+    with archive.open(member) as file:
+        return file.read(member.file_size + 1)
+
+
+def _parse_array(content: bytes) -> np.ndarray:
+    """As `np.load`, but the header is never trusted with an allocation."""
+    file = io.BytesIO(content)
+    if np.lib.format.read_magic(file) != (1, 0):
+        raise ValueError("an array has an unknown .npy version")
+    shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
+    if dtype.kind not in "biuf" or math.prod(shape) * dtype.itemsize != len(content) - file.tell():
+        raise ValueError("an array does not hold the numbers that it announces")
+    values = np.frombuffer(content, dtype, offset=file.tell())
+    return values.reshape(shape, order="F" if is_fortran else "C")

@@ -1,0 +1,143 @@
+"""The compiled path from raw samples to features, one sample at a time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdecode.binding import Box, variables
+from rtdecode.compiled import compiled, inlined
+from rtdecode.lanes import aligned_zeros, padded
+from rtdecode.signal.biquads import Biquads, filter_sample, make_biquads, start_from
+from rtdecode.signal.clock import make_clock, tick
+from rtdecode.signal.electrodes import Electrodes, judge_sample, make_electrodes, mend_sample
+from rtdecode.signal.frontend import FrontEnd
+from rtdecode.signal.measures import Measures, make_measures, measure_sample, read_features
+from rtdecode.signal.resampler import (
+    Resampler,
+    give_output,
+    has_output,
+    make_resampler,
+    take_sample,
+)
+
+BLOCK = 256  # the most samples taken, and the most steps given, in one call
+MOST_UPSAMPLING = 16
+LONGEST_FILL = 2.0  # s: a longer gap starts the filters anew
+
+
+class Pipeline(NamedTuple):
+    vars: np.ndarray
+    samples: np.ndarray  # in: (BLOCK, the stream's channels)
+    stamps: np.ndarray
+    picks: np.ndarray
+    picked: np.ndarray
+    clock: np.ndarray
+    electrodes: Electrodes
+    resampler: Resampler
+    cleaning: Biquads
+    cleaned: np.ndarray
+    measures: Measures
+    t: np.ndarray  # out
+    values: np.ndarray
+    valid: np.ndarray
+
+
+def make_pipeline(
+    front_end: FrontEnd,
+    rate: float,
+    width: int,
+    picks: list[int],
+    outputs: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> Pipeline:
+    count = len(picks)
+    return Pipeline(
+        variables(
+            step_every=front_end.step_every,
+            settle=round(front_end.settle * front_end.work_rate),
+            bridge=round(front_end.guard.bridge * rate),
+            longest_fill=round(LONGEST_FILL * rate),
+            is_fresh=True,
+            is_timed=False,  # The next sample's stamp has been read.
+            to_fill=0,
+            is_bridged=False,
+            worked=0,  # samples at the work rate since the start
+            is_step_sound=True,
+        ),
+        np.zeros((BLOCK, width)),
+        np.zeros(BLOCK),
+        np.array(picks, dtype=np.uint32),
+        np.zeros(count),
+        make_clock(rate),
+        make_electrodes(front_end, rate),
+        make_resampler(rate, front_end.work_rate, count),
+        make_biquads(front_end.cleaning, count),
+        aligned_zeros(padded(count)),
+        make_measures(front_end),
+        *outputs,
+    )
+
+
+@compiled
+def run_pipeline(box: Box, first: int, stop: int) -> tuple[int, int, bool]:
+    """Work on `samples[first:stop]` until they or the room for steps run out.
+
+    Returns the number of steps, the first sample not yet used, and whether a long gap lies
+    before that sample.
+    """
+    return _run(box.state, first, stop)
+
+
+@inlined
+def _run(pipeline: Pipeline, row: int, stop: int) -> tuple[int, int, bool]:
+    state, clock, picked = pipeline.vars[0], pipeline.clock[0], pipeline.picked
+    steps = 0
+    while row < stop and steps + MOST_UPSAMPLING < BLOCK:
+        if not state.is_timed:
+            state.is_timed = True
+            state.to_fill = tick(clock, pipeline.stamps[row])
+            state.is_bridged = state.to_fill <= state.bridge
+            if state.to_fill > state.longest_fill:
+                state.to_fill, state.is_fresh = 0, True
+                return steps, row, True
+        time = clock.time - state.to_fill * clock.period
+        if state.to_fill:
+            state.to_fill -= 1
+            if not state.is_bridged:
+                for channel in range(len(picked)):
+                    picked[channel] = np.nan
+        else:
+            for channel in range(len(picked)):
+                picked[channel] = pipeline.samples[row, pipeline.picks[channel]]
+            state.is_timed = False
+            row += 1
+
+        if state.is_fresh:
+            state.worked = 0
+        mend_sample(pipeline.electrodes, picked, state.is_fresh)
+        take_sample(pipeline.resampler, pipeline.electrodes.mended, state.is_fresh)
+        state.is_fresh = False
+        while has_output(pipeline.resampler):
+            later = give_output(pipeline.resampler, pipeline.cleaned)
+            steps += _work(pipeline, time + later * clock.period, steps)
+    return steps, row, False
+
+
+@inlined
+def _work(pipeline: Pipeline, time: float, row: int) -> int:
+    """Clean and measure one sample at the work rate. Returns 1 if it ends a step."""
+    state, cleaned = pipeline.vars[0], pipeline.cleaned
+    is_first = state.worked == 0
+    if is_first:
+        start_from(pipeline.cleaning, cleaned)
+    filter_sample(pipeline.cleaning, cleaned)
+    is_sound = judge_sample(pipeline.electrodes, cleaned)
+    measure_sample(pipeline.measures, cleaned, is_sound, is_first)
+    state.is_step_sound = state.is_step_sound and is_sound
+    state.worked += 1
+    if state.worked % state.step_every:
+        return 0
+    pipeline.t[row] = time
+    pipeline.valid[row] = state.is_step_sound and state.worked > state.settle
+    read_features(pipeline.measures, pipeline.values, row)
+    state.is_step_sound = True
+    return 1

@@ -1,0 +1,1 @@
+"""What the decoder does with each block of features: filter on, or follow trials."""
