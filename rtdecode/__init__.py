@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Loaded on first use, so that `rtdecode.client` and `--help` never pay for numba.
 _HOMES = {
     "Client": "rtdecode.client",
+    "Control": "rtdecode.client",
     "Decoder": "rtdecode.decoder",
     "Model": "rtdecode.model",
     "SignalInfo": "rtdecode.signal.info",
@@ -19,6 +20,7 @@ _HOMES = {
 
 __all__ = [
     "Client",
+    "Control",
     "Decoder",
     "Model",
     "SignalInfo",

@@ -25,6 +25,7 @@ COMMANDS = (
     "decode",
     "serve",
     "listen",
+    "monitor",
     "control",
     "keys",
     "surprise",

@@ -11,6 +11,7 @@ from rtdecode.lanes import LANES, aligned_zeros, load, pad_rows, padded, spread,
 from rtdecode.signal.panels import Panels, multiply, to_panels
 
 _FARTHEST = 1e280  # A squared distance beyond this, or NaN, is no evidence.
+_TRUST = 5.0  # s of evidence that the calibration's own offset counts for
 
 _INPUT = np.dtype(
     [
@@ -22,6 +23,7 @@ _INPUT = np.dtype(
         ("is_diagonal", np.int64),
         ("tempering", np.float64),
         ("drift_gain", np.float64),
+        ("head_start", np.float64),  # steps
     ]
 )
 _COMPONENT = np.dtype(
@@ -44,7 +46,9 @@ class Scorer(NamedTuple):
     scales: np.ndarray  # like `centres`: inverse standard deviations, if diagonal
     mixture_of_state: np.ndarray  # (inputs, states)
     state_means: np.ndarray  # (states, features)
+    drifting: np.ndarray
     drift: np.ndarray
+    drift_steps: np.ndarray
     features: np.ndarray  # less the drift
     whitened: np.ndarray
     mixture_scores: np.ndarray
@@ -52,6 +56,7 @@ class Scorer(NamedTuple):
 
 def make_scorer(all_emissions: Sequence[Emissions], step_rate: float) -> Scorer:
     inputs, components, blocks, centres, scales, state_means = [], [], [], [], [], []
+    drifting = []
     feature = whitened_at = centre_at = 0
     for emissions in all_emissions:
         count, size = emissions.means.shape
@@ -67,10 +72,9 @@ def make_scorer(all_emissions: Sequence[Emissions], step_rate: float) -> Scorer:
         log_scales = np.log(emissions.weights) + np.log(emissions.scales).sum(axis=1)
         gain = -np.expm1(-1 / (emissions.drift_time * step_rate)) if emissions.drift_time else 0.0
         first = len(components)
-        inputs.append(
-            (feature, feature + size, first, first + count, width, is_diagonal)
-            + (emissions.tempering, gain)
-        )
+        spans = (feature, feature + size, first, first + count)
+        inputs.append((*spans, width, is_diagonal, emissions.tempering, gain, _TRUST * step_rate))
+        drifting.append(np.ones(size) if emissions.drifting is None else emissions.drifting)
         components += [
             (
                 whitened_at + index % len(matrices) * width,
@@ -94,7 +98,9 @@ def make_scorer(all_emissions: Sequence[Emissions], step_rate: float) -> Scorer:
         pad_rows(np.concatenate(scales)),
         np.array([emissions.mixture_of_state for emissions in all_emissions], dtype=np.uint32),
         np.ascontiguousarray(np.hstack(state_means)),
+        drifting=np.concatenate(drifting),
         drift=np.zeros(feature),
+        drift_steps=np.zeros(len(inputs)),
         features=np.zeros(feature),
         whitened=aligned_zeros(whitened_at),
         mixture_scores=np.zeros(len(components)),
@@ -157,8 +163,12 @@ def track_drift(scorer: Scorer, present: np.ndarray, filtered_probs: np.ndarray)
     for index in range(len(scorer.inputs)):
         this = scorer.inputs[index]
         if this.drift_gain > 0 and present[index]:
+            scorer.drift_steps[index] += 1
+            gain = max(this.drift_gain, 1 / (scorer.drift_steps[index] + this.head_start))
             for feature in range(this.first_feature, this.stop_feature):
+                if not scorer.drifting[feature]:
+                    continue
                 expected = 0.0
                 for state in range(len(scorer.state_means)):
                     expected += filtered_probs[state] * scorer.state_means[state, feature]
-                scorer.drift[feature] += this.drift_gain * (scorer.features[feature] - expected)
+                scorer.drift[feature] += gain * (scorer.features[feature] - expected)

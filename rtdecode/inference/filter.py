@@ -84,7 +84,7 @@ class BayesFilter:
     def reset(self) -> None:
         """Forget the past: the next step starts from the network's initial belief."""
         set_predicted(self._belief, self.network.initial)
-        self._scorer.drift[:] = 0
+        self._scorer.drift[:] = self._scorer.drift_steps[:] = 0
 
     def reweigh(self, factors: np.ndarray) -> None:
         """Multiply the published odds of each class, as a change of prior does."""

@@ -19,7 +19,9 @@ class Emissions(Parameters, frozen=True, kw_only=True):
     shared and (M, D, D) if full; if diagonal they are (M, D) inverse standard deviations.
 
     The log likelihood is multiplied by `tempering`, as successive steps are not independent.
-    `drift_time` is the time constant (s) with which a slow offset of the features is tracked.
+    `drift_time` is the time constant (s) with which a slow offset of the features is tracked;
+    it is shorter at first, to learn a new session's offset. `drifting` (D,) is 1 for the
+    features that are tracked (default: all).
     """
 
     covariance: Covariance
@@ -30,6 +32,7 @@ class Emissions(Parameters, frozen=True, kw_only=True):
     mixture_of_state: np.ndarray
     tempering: float = 1.0
     drift_time: float | None = None
+    drifting: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self.seal("means", (None, None))
@@ -58,6 +61,9 @@ class Emissions(Parameters, frozen=True, kw_only=True):
         )
         self.require(0 <= self.tempering <= 1000, "tempering must be 0 to 1000")
         self.require(self.drift_time is None or self.drift_time > 0, "drift_time must be positive")
+        if self.drifting is not None:
+            self.seal("drifting", (features,))
+            self.require(np.isin(self.drifting, (0, 1)).all(), "drifting must hold 0 or 1")
 
     @classmethod
     def from_covariances(
@@ -71,8 +77,9 @@ class Emissions(Parameters, frozen=True, kw_only=True):
         mixture_of_state: np.ndarray | None = None,
         tempering: float = 1.0,
         drift_time: float | None = None,
+        drifting: np.ndarray | None = None,
     ) -> "Emissions":
-        """From covariances (D, D), (M, D, D) or variances (M, D). By default, a Gaussian a state."""
+        """From covariances (D, D) or (M, D, D), or variances (M, D). Default: one a state."""
         if covariance == "diagonal":
             whiteners = 1 / np.sqrt(covariances)
         else:
@@ -89,6 +96,7 @@ class Emissions(Parameters, frozen=True, kw_only=True):
             else mixture_of_state,
             tempering=float(tempering),
             drift_time=drift_time,
+            drifting=drifting,
         )
 
     @property

@@ -1,7 +1,7 @@
 """The table that `rtdecode decode` writes."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +33,7 @@ def write_steps(path: Path, model: Model, pieces: Iterable[Steps], look: Look) -
 def _unbroken(steps: Steps) -> Iterator[Steps]:
     """The stretches between long gaps, at which the filter started anew."""
     cuts = [0, *(np.flatnonzero(np.diff(steps.t) > LONGEST_FILL) + 1), len(steps)]
-    return (steps.rows(slice(start, stop)) for start, stop in zip(cuts, cuts[1:], strict=False))
+    return (steps.rows(slice(start, stop)) for start, stop in pairwise(cuts))
 
 
 def _rows(model: Model, steps: Steps, extras: list[str], hindsight: bool) -> Iterator[tuple]:

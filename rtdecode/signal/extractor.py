@@ -66,8 +66,7 @@ class FeatureExtractor:
     ) -> None:
         self.front_end = front_end
         self.info = info = info or SignalInfo("the input", front_end.rate, front_end.channels)
-        picks = info.find(front_end.channels)
-        _check_rate(front_end, info)
+        picks = check_fit(front_end, info)
         self.out = out or Features.zeros(BLOCK, len(front_end.names))
         self._width = len(info.channels)
         self._pipeline = make_pipeline(front_end, info.rate, self._width, picks, self.out)
@@ -146,10 +145,13 @@ class FeatureExtractor:
         )
 
 
-def _check_rate(front_end: FrontEnd, info: SignalInfo) -> None:
+def check_fit(front_end: FrontEnd, info: SignalInfo) -> list[int]:
+    """Where the front end's channels lie in the signal. `UserError` if it cannot be used."""
+    picks = info.find(front_end.channels)
     needed = max(2 * front_end.highest, front_end.work_rate / MOST_UPSAMPLING)
     if info.rate < needed:
         raise UserError(
             f"{info.name} has a rate of {info.rate:g} Hz, too low for a model fitted at "
             f"{front_end.rate:g} Hz. Use a rate above {needed:g} Hz, or calibrate at this rate."
         )
+    return picks

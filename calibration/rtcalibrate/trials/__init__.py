@@ -1,0 +1,1 @@
+"""Fitting trial-locked decoders: `erp`, `b1`, `b2` and their kin."""
