@@ -43,7 +43,11 @@ def command(
             participant=participant,
             drift=drift,
         )
-        write_recording(recording, output, progress)
+        # An eye tracker runs on a machine of its own.
+        tracked = any("gaze" in signal.info.kinds for signal in recording.signals)
+        write_recording(
+            recording, output, overwrite=overwrite, own_clocks=tracked, progress=progress
+        )
     main = recording.main
     print(
         f"Wrote {output}: {main.n_samples / main.info.rate:g} s of {len(main.info.channels)} "

@@ -77,7 +77,7 @@ def read_asc(path: Path | str) -> EyeLinkFile:
         )
     if parser.space != "GAZE":
         raise UserError(
-            f"{path} holds {parser.space} positions, not screen pixels. Convert it with edf2asc -sg."
+            f"{path} holds {parser.space} positions, not screen pixels. Use edf2asc -sg."
         )
     notes = (
         [f"Lines that could not be read: {len(unread)}, from line {unread[0]}."] if unread else []

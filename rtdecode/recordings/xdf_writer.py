@@ -2,18 +2,20 @@
 
 import os
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from rtdecode.errors import UserError
-from rtdecode.files import atomic_path
+from rtdecode.files import atomic_path, refuse_overwrite
 from rtdecode.recordings.devices import StreamDescription, marker_description, signal_description
 from rtdecode.recordings.recording import Recording, Signal
 from rtdecode.recordings.xdf_format import BOUNDARY, MAGIC, Tag, stamped_rows
+
+_OFFSET_SECONDS = 5.0
 
 
 @dataclass
@@ -107,29 +109,51 @@ class XdfWriter:
 
 
 def write_recording(
-    recording: Recording, path: Path | str, progress: Callable[[float], None] | None = None
+    recording: Recording,
+    path: Path | str,
+    *,
+    overwrite: bool = False,
+    own_clocks: bool = False,
+    progress: Callable[[float], None] | None = None,
 ) -> None:
-    """Write a recording as XDF, atomically. Markers keep their times, but not their durations."""
-    total = sum(signal.n_samples for signal in recording.signals)
+    """Write a recording as XDF, atomically. Markers keep their times, but not their durations.
+
+    With `own_clocks`, each further stream is stamped as if by another machine's drifting clock,
+    and the file holds the offsets that undo this.
+    """
+    refuse_overwrite(Path(path), overwrite)
+    headers = [signal_description(each.info, exact_format(each)) for each in recording.signals]
+    headers.append(marker_description(f"{recording.main.info.name}-markers"))
+    clocks = [_Clock(300.0 * n, 2e-5 * n) if own_clocks else _Clock() for n in range(len(headers))]
+    texts = [[marker.text] for marker in recording.markers]
+    contents: list[Iterable[tuple[Any, np.ndarray]]] = [
+        *(signal.pieces(2**16) for signal in recording.signals),
+        [(texts, np.array([marker.time for marker in recording.markers]))],
+    ]
+    end = max(signal.end for signal in recording.signals)
+    measured = np.linspace(0, end, int(np.clip(end / _OFFSET_SECONDS + 2, 2, 1000)))
+    total = len(texts) + sum(signal.n_samples for signal in recording.signals)
     done = 0
     with atomic_path(Path(path)) as scratch, XdfWriter(scratch, overwrite=True) as writer:
-        markers = marker_description(f"{recording.main.info.name}-markers")
-        signals = [signal_description(each.info, exact_format(each)) for each in recording.signals]
-        *streams, marker_stream = map(writer.add_stream, [*signals, markers])
-        for stream in (*streams, marker_stream):
-            writer.clock_offset(stream, 0.0, 0.0)
-        writer.samples(
-            marker_stream,
-            [[marker.text] for marker in recording.markers],
-            [marker.time for marker in recording.markers],
-        )
-        for stream, signal in zip(streams, recording.signals, strict=True):
-            for samples, times in signal.pieces(2**16):
-                writer.samples(stream, samples, times)
+        streams = list(zip(map(writer.add_stream, headers), clocks, contents, strict=True))
+        # The markers go first, so that a copy which is cut short still has them.
+        for stream, clock, pieces in (streams[-1], *streams[:-1]):
+            for time, reading in zip(measured, clock.read(measured), strict=True):
+                writer.clock_offset(stream, reading, time - reading)
+            for samples, times in pieces:
+                writer.samples(stream, samples, clock.read(times))
                 writer.boundary()
                 done += len(times)
                 if progress:
-                    progress(done / total)
+                    progress(done / max(total, 1))
+
+
+class _Clock(NamedTuple):
+    ahead: float = 0.0
+    drift: float = 0.0
+
+    def read(self, times: np.ndarray) -> np.ndarray:
+        return times * (1 + self.drift) + self.ahead
 
 
 def exact_format(signal: Signal) -> str:

@@ -1,7 +1,7 @@
 """The roving paradigm of Ostwald et al. (2012): trains of two stimuli take turns.
 
-Each stimulus has two markers: its symbol, then its class (`deviant` for a train's first, else
-`standard`). Two sources respond in proportion to Bayesian surprise, and one to the change.
+A train's first stimulus is marked `deviant` and the others `standard`, so the stimulus changes
+at each `deviant`. Two sources respond in proportion to Bayesian surprise, and one to the change.
 """
 
 import numpy as np
@@ -10,13 +10,12 @@ from rtdecode.recordings.recording import Recording
 from rtdecode.recordings.simulate.session import Session, bump
 from rtdecode.signal.info import Marker
 
-SYMBOLS = ("low", "high")
 TAU = 4.0
 INTERVAL = 0.65
 TRAIN_LENGTHS = (2, 4, 8, 16)
 
 _RESPONSE_SECONDS = 0.6
-# Site, depth, latency and width; then µV always, for `high`, a nat of surprise, and at a change.
+# Site, depth, latency and width; then µV always, for stimulus 1, a nat of surprise, and at a change.
 _SOURCES = (
     ("CP4", 0.40, 0.05, 0.012, (4.0, 1.0, 0.0, 0.0)),  # right S1
     ("C6", 0.40, 0.14, 0.025, (-3.0, 0.0, -16.0, 0.0)),  # right S2
@@ -57,9 +56,9 @@ class Participant:
         taken, self._noise = self._noise[:n_samples], self._noise[n_samples:]
         return taken
 
-    def respond(self, symbol: int | str) -> np.ndarray:
-        """The response (samples, channels) to the next stimulus: 0 or `low`, 1 or `high`."""
-        index = SYMBOLS.index(symbol) if isinstance(symbol, str) else int(symbol)
+    def respond(self, symbol: int) -> np.ndarray:
+        """The response (samples, channels) to the next stimulus, which is 0 or 1."""
+        index = int(symbol)
         before = 1 + self._counts
         self._counts = np.exp(-1 / TAU) * self._counts + np.eye(2)[index]
         changed = self._previous not in (None, index)
@@ -80,8 +79,7 @@ def simulate(session: Session) -> Recording:
     for onset, symbol, changed in zip(onsets.tolist(), symbols, changes, strict=True):
         response = person.respond(symbol)
         eeg[onset : onset + len(response)] += response
-        for text in (SYMBOLS[symbol], "deviant" if changed else "standard"):
-            markers.append(Marker(onset / session.rate, text))
+        markers.append(Marker(onset / session.rate, "deviant" if changed else "standard"))
     return session.recording(eeg, markers)
 
 
