@@ -9,7 +9,7 @@ import msgspec
 import zmq
 import zmq.backend
 
-from rtdecode.client import full_address
+from rtdecode.addresses import full_address
 from rtdecode.errors import UserError
 from rtdecode.limits import MAX_MESSAGE_BYTES
 from rtdecode.streams.lsl import local_clock
@@ -26,20 +26,20 @@ log = logging.getLogger(__name__)
 class Publisher:
     """A PUB socket that numbers and stamps messages. Sending never blocks. One thread at a time."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str | None) -> None:
+        """Without an address, messages are numbered and stamped but go nowhere."""
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.PUB)
         self._socket.sndhwm = _QUEUED_MESSAGES
         self._socket.linger = _LINGER_MS
         self._socket.maxmsgsize = _LONGEST_SUBSCRIPTION
         try:
-            self.address = bind(self._socket, address, "--publish")
+            self.address = bind(self._socket, address, "--publish") if address else ""
         except UserError:
             self.close()
             raise
         # Straight to the compiled method: pyzmq's wrapper costs as much as encoding does.
         self._send = partial(zmq.backend.Socket.send, self._socket)
-        self._encode = msgspec.json.Encoder(enc_hook=_plain).encode
         self._topics: dict[str, list[Any]] = {}
 
     def send(self, topic: str, fields: dict[str, Any]) -> None:
@@ -48,7 +48,7 @@ class Publisher:
         fields["v"] = VERSION
         fields["seq"] = entry[1]
         fields["sent"] = local_clock()
-        frame = entry[0] + self._encode(fields)
+        frame = entry[0] + encode(fields)
         if len(frame) > MAX_MESSAGE_BYTES:
             log.warning("A %s message of %d bytes was too large to send.", topic, len(frame))
             return
@@ -82,3 +82,6 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         return value.tolist()
     raise NotImplementedError(f"A message cannot hold {type(value).__name__}.")
+
+
+encode = msgspec.json.Encoder(enc_hook=_plain).encode

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import numpy as np
 
-    from rtdecode.decoder import Steps
     from rtdecode.model import Model
     from rtdecode.service.loop import Service
     from rtdecode.signal.info import Marker
+    from rtdecode.stepping.steps import Steps
     from rtdecode.streams.inlets import Inlet, SignalInlet
     from rtdecode.streams.needs import Need
 

@@ -31,6 +31,7 @@ __all__ = [
 # The source id of an outlet with our own results starts with this, so that it is never an input.
 OUTPUT_SOURCE = "rtdecode-output"
 
+_QUIET = "-3"  # liblsl logs an error at every ordinary disconnection
 _LOOPBACK = {
     "multicast": {
         "ResolveScope": "machine",
@@ -46,8 +47,8 @@ def configure(local: bool) -> None:
     """Call before any other use of LSL, which reads its settings once a process."""
     if local:
         stay_local()
-    else:
-        settings_file()
+    elif settings_file() is None:
+        pylsl.set_config_content(f"[log]\nlevel = {_QUIET}\n")
 
 
 def stay_local() -> None:
@@ -70,7 +71,7 @@ def local_settings(base: Path | None) -> str:
     """The settings in `base`, such as session id and ports, with discovery on loopback only."""
     settings = configparser.ConfigParser(interpolation=None, strict=False, delimiters="=")
     settings.optionxform = str  # type: ignore[assignment, method-assign]
-    settings["log"] = {"level": "-2"}
+    settings["log"] = {"level": _QUIET}
     if base:
         try:
             settings.read_string(base.read_text(encoding="utf-8-sig", errors="replace"))

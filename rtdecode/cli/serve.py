@@ -1,0 +1,71 @@
+"""`rtdecode serve`"""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rtdecode.cli.live_options import Local, MarkerStreams, Overwrite, Seconds, Streams
+from rtdecode.cli.look_options import Ahead, BestPath, Lag
+from rtdecode.cli.options import Device
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    model_path: Annotated[
+        Path | None, typer.Argument(metavar="MODEL", help="A model from `calibrate`.")
+    ] = None,
+    stream: Streams = None,
+    markers: MarkerStreams = None,
+    publish: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Where subscribers connect.")
+    ] = "tcp://127.0.0.1:5555",
+    device: Device = None,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.xdf", help="Record the streams, markers and results."),
+    ] = None,
+    overwrite: Overwrite = False,
+    ahead: Ahead = None,
+    lag: Lag = None,
+    best_path: BestPath = False,
+    sources: Annotated[
+        bool, typer.Option("--sources", help="Publish the time courses of the model's sources.")
+    ] = False,
+    seconds: Seconds = None,
+    local: Local = False,
+) -> None:
+    """Decode live LSL streams, and publish the results over ZeroMQ."""
+    from rtdecode.service.process import real_time_process, use_one_math_thread
+
+    use_one_math_thread()
+
+    from rtdecode.inference.look import Look
+    from rtdecode.model import load_model
+    from rtdecode.service.deadline import Deadline
+    from rtdecode.service.loop import Service
+    from rtdecode.service.recorder import check_recording_path
+    from rtdecode.service.sources import Sources
+    from rtdecode.service.stage import Stage
+    from rtdecode.streams import lsl
+    from rtdecode.streams.selection import StreamChoice
+
+    lsl.configure(local)
+    choice = StreamChoice(stream or (), markers or (), device or ())
+    if record:
+        check_recording_path(record, overwrite)
+    model = load_model(model_path) if model_path else None
+    stages: list[Stage] = []
+    if sources:
+        stages.append(Sources(model))
+    if seconds is not None:
+        stages.append(Deadline(seconds))
+
+    service = Service(model, publish, choice, stages, Look(ahead, lag, best_path))
+    if record:
+        service.recorder.start_when_connected(record, overwrite)
+    with real_time_process(service.stop):
+        log.info("Publishing on %s. Ctrl-C stops.", service.address)
+        service.run()

@@ -1,0 +1,130 @@
+"""A model's decoder, tied to the inlets that feed it."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from rtdecode.decoder import Decoder
+from rtdecode.errors import UserError
+from rtdecode.inference.look import Look
+from rtdecode.model import Model
+from rtdecode.signal.extractor import Health, check_fit
+from rtdecode.signal.gaze.settings import GazeSettings
+from rtdecode.signal.gaze.tracker import GazeTracker, has_gaze
+from rtdecode.signal.info import SignalInfo
+from rtdecode.streams.inlets import Inlet, SignalInlet
+from rtdecode.streams.needs import Need
+
+_PRIMING_TURN = 0.1  # s
+
+log = logging.getLogger(__name__)
+
+
+class _ModelNeed(Need):
+    """Equal to the same input's need in another model, so that a swap keeps its streams."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _ModelNeed) and other.what == self.what
+
+    def __hash__(self) -> int:
+        return hash(self.what)
+
+
+def needs_of(model: Model) -> list[Need]:
+    needs: list[Need] = [
+        _ModelNeed(f"model's {each.name} channels", partial(check_fit, each.front_end))
+        for each in model.inputs
+    ]
+    if model.gaze:
+        needs.append(_ModelNeed("gaze position", partial(_check_gaze, model.gaze)))
+    return needs
+
+
+class Decoding:
+    """Compiled when it is made. `slots` gives the decoder's stream number of each inlet in use."""
+
+    def __init__(self, model: Model, look: Look | None = None) -> None:
+        self.model = model
+        self.classes = model.classes
+        self.identity = model.identity
+        self.needs = needs_of(model)
+        self.uses_markers = bool(model.trials or model.gaze)
+        self.decoder = Decoder(model, [], look=look)
+        self.slots: dict[Inlet, int] = {}
+        self._lost_before = self._jumps_before = 0
+
+    def follow(self, signals: Sequence[SignalInlet]) -> None:
+        """Attach the inlets that meet the model's needs, and detach those that have gone."""
+        wanted = [inlet for inlet in signals if inlet.meets.intersection(self.needs)]
+        for gone in [inlet for inlet in self.slots if inlet not in wanted]:
+            before = self.health()
+            self.decoder.attach(self.slots.pop(gone), None)
+            self._carry_counts(before)
+        added = [inlet for inlet in wanted if inlet not in self.slots]
+        for inlet in added:
+            slot = min(set(range(len(self.slots) + 1)) - set(self.slots.values()))
+            try:
+                self.decoder.attach(slot, inlet.info)
+            except UserError:
+                if not self.slots:
+                    raise
+                continue  # A stream attached earlier holds these channels as well.
+            self.slots[inlet] = slot
+        for note in self.decoder.notes if added else ():
+            log.info(note)
+
+    def take_over(self, signals: Sequence[SignalInlet], previous: "Decoding | None") -> None:
+        """Attach to running inlets and settle on their recent past, or raise UserError."""
+        chosen = {need: _inlet_for(need, signals, need is self.needs[0]) for need in self.needs}
+        for need, inlet in chosen.items():
+            if inlet:
+                inlet.meets = inlet.meets | {need}
+        self.follow(signals)
+        self._prime([inlet for inlet in signals if inlet in self.slots])
+        if previous:
+            self._carry_counts(previous.health())
+
+    def health(self) -> Health:
+        """The decoder's, with counts that run on across reconnections and swaps."""
+        now = self.decoder.health()
+        return replace(
+            now,
+            lost_samples=now.lost_samples + self._lost_before,
+            clock_jumps=now.clock_jumps + self._jumps_before,
+        )
+
+    def _carry_counts(self, before: Health) -> None:
+        now = self.decoder.health()
+        self._lost_before = before.lost_samples - now.lost_samples
+        self._jumps_before = before.clock_jumps - now.clock_jumps
+
+    def _prime(self, inlets: Sequence[SignalInlet]) -> None:
+        pieces = []
+        for inlet in inlets:
+            samples, stamps = inlet.history()
+            length = max(1, round(_PRIMING_TURN * inlet.info.rate))
+            # Ordered by time before the newest sample, which a jump in the stamps cannot upset.
+            for start in range(0, len(stamps), length):
+                rows = slice(start, start + length)
+                age = (len(stamps) - start) / (inlet.info.rate or np.inf)
+                pieces.append((-age, samples[rows], stamps[rows], self.slots[inlet]))
+        for _, samples, stamps, slot in sorted(pieces, key=lambda piece: piece[0]):
+            self.decoder.push_in_place(samples, stamps, slot)
+
+
+def _inlet_for(need: Need, signals: Sequence[SignalInlet], is_main: bool) -> SignalInlet | None:
+    serving = [inlet for inlet in signals if need in inlet.meets]
+    objections = {inlet: need.objection(inlet.info) for inlet in serving or signals}
+    fitting = next((inlet for inlet, objection in objections.items() if not objection), None)
+    if objections and not fitting and (serving or is_main):
+        raise UserError(next(iter(objections.values())))
+    return fitting
+
+
+def _check_gaze(settings: GazeSettings, info: SignalInfo) -> None:
+    if not has_gaze(info):
+        raise UserError(f"{info.name} holds no gaze position.")
+    GazeTracker(settings, info)

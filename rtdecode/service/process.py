@@ -1,0 +1,75 @@
+"""Making a process fit to run a service."""
+
+import gc
+import logging
+import os
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from logging.handlers import QueueHandler, QueueListener
+
+_SWITCH_INTERVAL = 0.0002  # s that another thread may keep the loop waiting; Python's is 5 ms
+
+
+def use_one_math_thread() -> None:
+    """Call before NumPy loads. Idle BLAS workers spin, and take the loop's processor."""
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+@contextmanager
+def real_time_process(stop: Callable[[], None]) -> Iterator[None]:
+    """Within this, Ctrl-C and SIGTERM call `stop`, and nothing in the background holds us up."""
+    with ExitStack() as undo:
+        undo.enter_context(stop_on_signals(stop))
+        undo.enter_context(_logging_in_background())
+        undo.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_INTERVAL)
+        # A full collection over numba's and NumPy's objects would take tens of milliseconds.
+        gc.freeze()
+        undo.callback(gc.unfreeze)
+        yield
+
+
+@contextmanager
+def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """The first signal calls `stop`. A second one acts as usual, in case stopping hangs."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, n)]
+    usual = {number: signal.getsignal(number) or signal.SIG_DFL for number in numbers}
+
+    def restore() -> None:
+        for number, handler in usual.items():
+            signal.signal(number, handler)
+
+    def handle(*_: object) -> None:
+        restore()
+        stop()
+
+    for number in numbers:
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        restore()
+
+
+@contextmanager
+def _logging_in_background() -> Iterator[None]:
+    """A terminal can block a writer, as Windows does while text is selected."""
+    logger = logging.getLogger("rtdecode")
+    handlers = logger.handlers
+    records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+    listener = QueueListener(records, *handlers)
+    logger.handlers = [QueueHandler(records)]
+    listener.start()
+    try:
+        yield
+    finally:
+        logger.handlers = handlers
+        listener.stop()
