@@ -1,10 +1,6 @@
 """`rtdecode replay`"""
 
 import logging
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -44,6 +40,7 @@ def command(
 ) -> None:
     """Send a recording over LSL, as if it were live."""
     from rtdecode.recordings import read_recording
+    from rtdecode.service.process import stop_on_signals
     from rtdecode.streams.lsl import configure
     from rtdecode.streams.replay import Replay
 
@@ -53,17 +50,5 @@ def command(
     for sent in replay.streams:
         layout = f"{len(sent.channels)} channels at {sent.rate:g} Hz"
         logger.info("Sending %s: %s", sent.name, "markers" if sent.format == "string" else layout)
-    with _stopping_on_signals(replay.stop), progress_bar(f"Replaying {opened.name}") as progress:
+    with stop_on_signals(replay.stop), progress_bar(f"Replaying {opened.name}") as progress:
         replay.run(progress)
-
-
-@contextmanager
-def _stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    in_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-    before = {number: signal.signal(number, lambda *_: stop()) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -59,9 +59,7 @@ def read_csv(path: Path, device: DeviceArguments = None) -> Recording:
     layout = lay_out(path.stem, rate, channels, settled, device=overrides.device or "generic")
     samples *= layout.scales
     signal = Signal.from_array(layout.info, samples, stamps)
-    markers = [
-        Marker(float(signal.times(row, row + 1)[0]) + overrides.delay, text) for row, text in onsets
-    ]
+    markers = [Marker(float(signal.times(row, row + 1)[0]), text) for row, text in onsets]
     markers.sort(key=lambda marker: marker.time)
     return Recording((signal,), tuple(markers), path, tuple(notes))
 

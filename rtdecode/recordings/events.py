@@ -15,8 +15,10 @@ from rtdecode.text import Table, column_key, is_missing, read_table
 EventArguments = str | Path | Sequence[str | Path] | None
 
 _ONSETS = ("onset", "time", "timestamp", "start", "sample")
-_LABELS = ("trial_type", "value", "marker", "event", "event_type", "label", "description", "type")
-_LABELS += ("condition", "code", "trigger", "class", "name")
+_LABELS = (
+    *("trial_type", "value", "marker", "event", "event_type", "label", "description", "type"),
+    *("condition", "code", "trigger", "class", "name"),
+)
 _BIDS_SUFFIX = re.compile(r"_(eeg|ieeg|meg|emg|physio|raw)$", re.IGNORECASE)
 
 

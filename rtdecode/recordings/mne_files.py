@@ -2,16 +2,17 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
 
 from rtdecode.errors import UserError
+from rtdecode.names import marker_key
 from rtdecode.recordings.devices import Channel, DeviceArguments, overrides_for
 from rtdecode.recordings.devices.biosemi import INPUT_BITS
 from rtdecode.recordings.devices.channels import lay_out, microvolts_in
@@ -19,9 +20,11 @@ from rtdecode.recordings.recording import Recording, Signal
 from rtdecode.signal.info import Marker
 from rtdecode.signal.triggers import TriggerDecoder
 
-_ENDINGS = (".edf", ".bdf", ".gdf", ".fif", ".fif.gz", ".set", ".cnt", ".mff", ".eeg", ".ahdr")
-_ENDINGS += (".cdt", ".dat", ".dap", ".rs3", ".cef", ".nxe", ".nedf", ".lay", ".data", ".mat")
-_ENDINGS += (".bin", ".raw", ".ds", ".sqd", ".con", ".snirf", ".hdr", ".mefd", ".ns3", ".ns5")
+_ENDINGS = re.compile(
+    r".*\.(gdf|fif|fif\.gz|set|cnt|mff|eeg|ahdr|cdt|dat|dap|rs3|cef|nxe|nedf|lay|data|mat|bin|raw"
+    r"|ds|sqd|con|snirf|hdr|mefd|ns[3-6])",
+    re.IGNORECASE,
+)
 _VALUES_A_PIECE = 2**21
 _TYPE_PREFIX = re.compile(r"^EEG[ _](?=[A-Za-z]{1,3}(\d{1,2}|z)(-(?i:ref|le))?$)")
 # MNE's warnings that tell of lost data; the others concern metadata that is not used here.
@@ -34,54 +37,58 @@ _LOSSES = {
 }
 
 
+class Unit(NamedTuple):
+    """The unit that a file states for a channel, and by what MNE multiplied its numbers."""
+
+    stated: str
+    applied: float
+
+
 def is_mne_format(path: Path) -> bool:
-    return path.name.lower().endswith(_ENDINGS)
+    return _ENDINGS.fullmatch(path.name) is not None
 
 
 def read_with_mne(path: Path, device: DeviceArguments = None) -> Recording:
     with caught_by_mne(path) as notes:
-        raw = mne.io.read_raw(path, preload=False, verbose="warning", **_options(path))
-    recording = from_raw(raw, device, path)
-    return replace(recording, notes=(*notes, *recording.notes))
+        raw = mne.io.read_raw(path, preload=False, verbose="warning")
+    return replace(from_raw(raw, device, path), notes=tuple(notes))
 
 
-def from_raw(raw: Any, device: DeviceArguments = None, path: Path | None = None) -> Recording:
+def from_raw(
+    raw: Any,
+    device: DeviceArguments = None,
+    path: Path | None = None,
+    units: Sequence[Unit] | None = None,
+) -> Recording:
     """An MNE `Raw` as a recording. Annotations and trigger channels give the markers."""
     source = path or Path(raw.filenames[0] or "raw")
     overrides = overrides_for(device, source.stem, "EEG")
-    is_bdf = source.suffix.lower() == ".bdf"
-    name = overrides.device or ("biosemi" if is_bdf else "generic")
-    layout = lay_out(source.stem, raw.info["sfreq"], _channels(raw), overrides, device=name)
-    scales = layout.scales
-    if overrides.unit or overrides.scale:
-        # The user speaks of the numbers in the file, which MNE has already scaled by its header.
-        stated = getattr(raw, "_orig_units", None) or {}
-        applied = np.array([microvolts_in(stated.get(own, "")) or 1e6 for own in raw.ch_names])
-        voltages = np.isin(layout.info.kinds, ("eeg", "emg", "eog"))
-        scales = np.where(voltages, scales * 1e6 / applied, scales)
+    name = overrides.device or ("biosemi" if source.suffix.lower() == ".bdf" else "generic")
+    units = units or _units(raw)
+    channels = [
+        Channel(_TYPE_PREFIX.sub("", label), _type(kind, unit.stated), unit.stated)
+        for label, kind, unit in zip(raw.ch_names, raw.get_channel_types(), units, strict=True)
+    ]
+    layout = lay_out(source.stem, raw.info["sfreq"], channels, overrides, device=name)
+    is_stim = np.array(raw.get_channel_types()) == "stim"
+    scales = layout.scales / np.where(is_stim, 1.0, [unit.applied for unit in units])
     info = layout.info
     if bad := [info.channels[raw.ch_names.index(own)] for own in raw.info["bads"]]:
         info = replace(info, meta={**info.meta, "bad_channels": tuple(bad)})
 
-    def read(start: int, stop: int, columns: list[int] | None = None) -> np.ndarray:
+    def read(start: int, stop: int, columns: Sequence[int] = range(len(scales))) -> np.ndarray:
         if stop <= start:
-            return np.empty((0, len(scales)))
-        with caught_by_mne(source):
-            values = raw.get_data(columns, start, stop, verbose="error")
-            return np.multiply(values.T, scales[columns or slice(None)], order="C")
+            return np.empty((0, len(columns)))
+        try:
+            with np.errstate(all="ignore"):
+                values = raw.get_data(list(columns), start, stop, verbose="error")
+                return np.multiply(values.T, scales[columns], order="C")
+        except Exception as error:
+            raise _unreadable(source, error) from error
 
     signal = Signal(info, int(raw.n_times), read)
-    stretch = raw.info["sfreq"] / info.rate
-    markers = [
-        Marker(float(onset - raw.first_time) * stretch, _spelling(text), float(length) * stretch)
-        for onset, length, text in zip(
-            raw.annotations.onset,
-            raw.annotations.duration,
-            raw.annotations.description,
-            strict=True,
-        )
-    ]
-    noted = {(round(marker.time * info.rate), marker.text) for marker in markers}
+    markers = _annotations(raw, stretch=raw.info["sfreq"] / info.rate)
+    noted = {(round(marker.time * info.rate), marker_key(marker.text)) for marker in markers}
     mask = overrides.mask or (INPUT_BITS if name == "biosemi" else None)
     piece = max(1, _VALUES_A_PIECE // len(scales))
     for column in _trigger_columns(layout.triggers, raw.ch_names):
@@ -93,7 +100,6 @@ def from_raw(raw: Any, device: DeviceArguments = None, path: Path | None = None)
                 for index, code in decoder.push(values)
                 if (start + index, str(code)) not in noted
             ]
-    markers = [marker._replace(time=marker.time + overrides.delay) for marker in markers]
     return Recording((signal,), tuple(sorted(markers, key=lambda marker: marker.time)), path)
 
 
@@ -105,47 +111,48 @@ def caught_by_mne(path: Path) -> Iterator[list[str]]:
         with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging():
             warnings.simplefilter("always")
             yield notes
-    except UserError:
-        raise
     except Exception as error:  # A damaged file can fail anywhere in a reader, in any way.
-        cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
-        raise UserError(
-            f"Cannot read {path}: {cause}. Check that the file is whole and that its ending "
-            "names its format, or export it again."
-        ) from error
+        raise _unreadable(path, error) from error
     for warning in caught:
         for pattern, note in _LOSSES.items():
             if found := re.search(pattern, str(warning.message)):
                 notes.append(note.format(*found.groups()))
 
 
-def _options(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() not in (".edf", ".bdf"):
-        return {}
-    with path.open("rb") as file:
-        head = file.read(12)
-    if head.startswith(b"SR_RESEARCH"):
-        raise UserError(
-            f"{path} is an EyeLink data file, not EEG in EDF. Convert it with SR Research's "
-            "edf2asc, and give the .asc file."
-        )
-    # Annotations should be UTF-8 but often are not. Latin-1 keeps their bytes for `_spelling`.
-    return {"encoding": "latin1"}
+def _unreadable(path: Path, error: Exception) -> UserError:
+    cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+    return UserError(
+        f"Cannot read {path}: {cause}. Check that the file is whole and that its ending names "
+        "its format, or export it again."
+    )
 
 
-def _spelling(text: str) -> str:
-    try:
-        return str(text).encode("latin1").decode()
-    except UnicodeError:
-        return str(text)
-
-
-def _channels(raw: Any) -> list[Channel]:
-    volts = mne.io.constants.FIFF.FIFF_UNIT_V
+def _annotations(raw: Any, stretch: float) -> list[Marker]:
+    notes = raw.annotations
     return [
-        Channel(_TYPE_PREFIX.sub("", own["ch_name"]), kind, "V" if own["unit"] == volts else "")
-        for own, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
+        Marker(float(onset - raw.first_time) * stretch, str(text), float(length) * stretch)
+        for onset, length, text in zip(notes.onset, notes.duration, notes.description, strict=True)
     ]
+
+
+def _units(raw: Any) -> list[Unit]:
+    """The file's own unit is kept where known, since `--device unit=` speaks of its numbers."""
+    stated = getattr(raw, "_orig_units", None) or {}
+    units = []
+    for channel in raw.info["chs"]:
+        own = stated.get(channel["ch_name"], "")
+        if channel["unit"] != mne.io.constants.FIFF.FIFF_UNIT_V:
+            units.append(Unit("", 1.0))
+        else:
+            size = microvolts_in(own)
+            units.append(Unit(own, size / 1e6) if size else Unit("V", 1.0))
+    return units
+
+
+def _type(kind: str, unit: str) -> str:
+    """MNE calls every channel of an EDF file EEG, even one measured in degrees or per cent."""
+    is_other = unit.casefold() not in ("", "n/a", "-", "?") and microvolts_in(unit) is None
+    return "misc" if kind == "eeg" and is_other else kind
 
 
 def _trigger_columns(columns: tuple[int, ...], names: list[str]) -> list[int]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rtdecode.errors import UserError
+from rtdecode.errors import UserError, listing
 from rtdecode.recordings.devices import DeviceArguments
 from rtdecode.recordings.devices.channels import scale_problem
 from rtdecode.recordings.devices.overrides import addresses
@@ -84,10 +84,13 @@ def _open(path: Path, stream: str | None, device: DeviceArguments) -> Recording:
 
         return read_xdf(path, stream, device)
     recording = _open_single(path, device)
-    info = recording.main.info
-    if stream is not None and not any(addresses(stream, info.name, kind) for kind in info.kinds):
-        logger.info("%s has one signal, so --stream %s has no effect on it.", path, stream)
-    return recording
+    if stream is None or len(recording.signals) == 1:
+        return recording
+    signals = sorted(recording.signals, key=lambda each: not addresses(stream, each.info.name, ""))
+    if not addresses(stream, signals[0].info.name, ""):
+        names = listing(each.info.name for each in signals)
+        raise UserError(f"{path} has no signal '{stream}'. Choose --stream from: {names}.")
+    return replace(recording, signals=tuple(signals))
 
 
 def _open_single(path: Path, device: DeviceArguments) -> Recording:
@@ -100,6 +103,10 @@ def _open_single(path: Path, device: DeviceArguments) -> Recording:
         from rtdecode.recordings.eyelink import read_asc
 
         return read_asc(path).recording
+    if ending in (".edf", ".bdf"):
+        from rtdecode.recordings.edf import read_edf
+
+        return read_edf(path, device)
     from rtdecode.recordings.brainvision import header_of, read_brainvision
     from rtdecode.recordings.mne_files import is_mne_format, read_with_mne
 

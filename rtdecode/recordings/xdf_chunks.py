@@ -22,7 +22,7 @@ class _Damage(Exception):
 class _Block(NamedTuple):
     position: int
     size: int
-    count: int  # type: ignore[assignment]
+    samples: int
 
 
 @dataclass
@@ -33,7 +33,6 @@ class XdfStream:
     offsets: list[tuple[float, float]] = field(default_factory=list)
     blocks: list[_Block] = field(default_factory=list)
     starts: list[int] = field(default_factory=lambda: [0])
-    closed: bool = False
 
     def __len__(self) -> int:
         return self.starts[-1]
@@ -46,8 +45,8 @@ class XdfStream:
         while start < stop and self.starts[index] < stop:
             block, first = self.blocks[index], self.starts[index]
             file.seek(block.position)
-            _, values, _ = _numbers(file.read(block.size), block.count, stream)
-            if len(values) != block.count:
+            _, values, _ = _numbers(file.read(block.size), block.samples, stream)
+            if len(values) != block.samples:
                 raise OSError("the file has changed since it was opened")
             part = values[max(0, start - first) : stop - first]
             samples[max(0, first - start) :][: len(part)] = part
@@ -115,7 +114,7 @@ def _read_chunk(
     end = start + used + length
     if length < 2 or not 0 < tag < 256:
         raise _Damage
-    if tag in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET, Tag.FOOTER):
+    if tag in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET):
         (number,) = struct.unpack_from("<I", head, used + 2)
         if length < 6 or (number in streams) == (tag == Tag.STREAM_HEADER):
             raise _Damage
@@ -126,8 +125,6 @@ def _read_chunk(
         elif (stream := streams[number]) is not None:
             if tag == Tag.CLOCK_OFFSET:
                 stream.offsets.append(struct.unpack("<dd", content))
-            elif tag == Tag.FOOTER:
-                stream.closed = True
             elif not stream.add(content, position):
                 raise _Damage
     if end > file_size:
@@ -173,7 +170,8 @@ def _numbers(
     if len(rows) == count and (rows["width"] == 8).all():
         return rows["stamp"], rows["values"], rows.nbytes
     size = layout["values"].itemsize
-    starts, widths = [], []
+    starts: list[int] = []
+    widths = []
     end = 0
     while len(starts) < count and end < len(content):
         width = content[end]
@@ -196,7 +194,8 @@ def _gather(content: bytes, starts: np.ndarray, size: int) -> np.ndarray:
 
 
 def _texts(content: bytes, count: int, channels: int) -> tuple[np.ndarray, list[list[bytes]], int]:
-    stamps, rows = [], []
+    rows: list[list[bytes]] = []
+    stamps = []
     end = 0
     try:
         while len(rows) < count and end < len(content) and content[end] in (0, 8):

@@ -59,7 +59,7 @@ class Replay:
         tracks = plan_tracks(recording, name, devices, sampled_triggers)
         self.streams = tuple(track.description for track in tracks)
         self._senders = [_Sender(track, self.seconds) for track in tracks]
-        self._stopping = threading.Event()
+        self._stopping = False  # A plain flag, since a signal handler must take no lock.
         self._thread: threading.Thread | None = None
         self._failure: BaseException | None = None
 
@@ -73,7 +73,7 @@ class Replay:
             for number in itertools.count() if self._loop else [0]:
                 elapsed = number * self.seconds
                 self._send_lap(Lap(number, self.origin + elapsed, elapsed), started, progress)
-                if self._stopping.is_set():
+                if self._stopping:
                     break
             # A consumer that has fallen behind loses its queue when the outlet closes.
             behind = self.seconds - (time.perf_counter() - started)
@@ -99,7 +99,7 @@ class Replay:
 
     def stop(self) -> None:
         """End the replay soon. Any thread may call this."""
-        self._stopping.set()
+        self._stopping = True
 
     def __enter__(self) -> Self:
         return self
@@ -126,14 +126,15 @@ class Replay:
         if self._await(self._senders[0].has_consumer, self._wait):
             patience = min(self._wait, _WAIT_FOR_OTHERS)
             self._await(lambda: all(each.has_consumer() for each in self._senders), patience)
-        elif self._wait and not self._stopping.is_set():
+        elif self._wait and not self._stopping:
             logger.info("Nothing has subscribed to %s yet; starting.", self.streams[0].name)
 
     def _await(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.perf_counter() + seconds
         while not condition():
-            if time.perf_counter() >= deadline or self._stopping.wait(0.01):
+            if time.perf_counter() >= deadline or self._stopping:
                 return False
+            time.sleep(0.01)
         return True
 
     def _send_lap(self, lap: Lap, started: float, progress: Callable[[float], None] | None) -> None:
@@ -142,7 +143,7 @@ class Replay:
         signals = [sender for sender in senders if not sender.is_text]
         for sender in senders:
             sender.begin(lap, self._begin if lap.number else -math.inf)
-        while not self._stopping.is_set():
+        while not self._stopping:
             due = min(sender.due for sender in signals)
             if due == math.inf:
                 for sender in senders:

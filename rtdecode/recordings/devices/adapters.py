@@ -118,6 +118,7 @@ class SignalAdapter(Adapter):
             self.overrides,
             device=self.device,
             stream_type=stream.type,
+            counts=stream.format.startswith("int"),
         )
 
     def convert(self, chunk: Any, stamps: np.ndarray) -> Converted:

@@ -21,6 +21,15 @@ def bank_labels(count: int) -> list[str]:
     return [f"{'ABCDEFGH'[index // 32]}{index % 32 + 1}" for index in range(count)]
 
 
+def cap_size(labels: Sequence[str]) -> int:
+    """How many of a file's leading channels are a whole standard cap; all, if there is none."""
+    keys = [label.casefold() for label in labels]
+    for sites in (names.casefold().split() for names in CAPS.values()):
+        if keys[: len(sites)] == sites:
+            return len(sites)
+    return len(labels)
+
+
 def cap_names(labels: Sequence[str], cap: str | None) -> list[str]:
     """Labels as ActiView writes them. Without a `cap`, the number of electrodes picks it.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from rtdecode.errors import UserError, listing, suggestion
 from rtdecode.names import channel_key
-from rtdecode.recordings.devices.caps import cap_names
+from rtdecode.recordings.devices.caps import cap_names, cap_size
 from rtdecode.recordings.devices.description import Channel
 from rtdecode.recordings.devices.overrides import Overrides, addresses
 from rtdecode.signal.info import SignalInfo
@@ -23,9 +23,12 @@ _KINDS_BY_LABEL = {
     r"|devicetrigger|stetriggerin",
     "eog": r".*eog.*|[hv]e[gor]?[lrbu]?",
     "emg": r".*emg.*",
+    "gaze": r"(left|right)_[xy]",
+    "pupil": r"(left|right)_pupil",
     "misc": r".*(ecg|ekg|aux|gsr|ppg|resp|counter|battery|photo).*"
     r"|(acc(el\w*)?|gyro\w*|mag)[ _]?[xyz\d]?|[xyz]_dir|exg?[ _]?[1-8](_box\d)?"
-    r"|(aib|ana|erg|eda|temp|plet)\d*(_box\d)?|mkidx|stesync|(sample|packet)[ _]?(index|number)?",
+    r"|(aib|ana|erg|eda|temp|plet)\d*(_box\d)?|mkidx|stesync"
+    r"|(sample|packet)[ _]?(index|number)?|index|epoch|trial|pixels_per_degree_[xy]",
 }
 _KINDS_BY_TYPE = {
     **{kind: kind for kind in ("eeg", "emg", "eog", "gaze", "pupil")},
@@ -33,6 +36,7 @@ _KINDS_BY_TYPE = {
     **dict.fromkeys(("ecog", "seeg", "dbs", "ieeg", "lfp"), "eeg"),
     **dict.fromkeys(("heog", "veog"), "eog"),
 }
+_GAZE_PARTS = {"screenx": "x", "screeny": "y", "diameter": "pupil", "area": "pupil"}
 _OTHER_STREAMS = re.compile(
     r"gaze|eye.*|ec?k?g|ppg|acc.*|gyro.*|audio|video.*|mocap|nirs|gsr|eda|position|imp.*|resp.*"
     r"|control|quality|misc|aux"
@@ -57,12 +61,26 @@ def lay_out(
     device: str = "generic",
     stream_type: str = "",
     guess: bool = True,
+    counts: bool = False,
 ) -> Layout:
-    """Apply what is declared, then what the labels show (if `guess`), then the overrides."""
+    """Apply what is declared, then what the labels show (if `guess`), then the overrides.
+
+    A channel's scaling factor applies only to integer `counts`: connectors that send floats
+    state it too, but have applied it.
+    """
+    channels = [_as_gaze(channel) for channel in channels]
     labels = _unique([channel.label or str(index + 1) for index, channel in enumerate(channels)])
     kinds = [_kind(channel, stream_type, guess) for channel in channels]
+    if device == "biosemi":
+        # Live, the loose electrodes are EX1 to EX8 whatever a file calls them.
+        for index in range(cap_size(labels), len(labels)):
+            kinds[index] = "misc" if kinds[index] == "eeg" else kinds[index]
     names = cap_names(labels, overrides.cap) if device == "biosemi" or overrides.cap else labels
-    names = _renamed(list(names), labels, kinds, overrides, name)
+    renamed = _renamed(list(names), labels, kinds, overrides, name)
+    for index, (old, new) in enumerate(zip(names, renamed, strict=True)):
+        if new != old:
+            kinds[index] = _kind_by_label(new) or kinds[index]
+    names = renamed
     for pattern, chosen in overrides.kind.items():
         for index in _matching(pattern, names, labels):
             kinds[index] = chosen
@@ -75,13 +93,18 @@ def lay_out(
         for index in triggers:
             kinds[index] = "trigger"
     scales = [
-        _scale(channel.unit, kind, overrides) for channel, kind in zip(channels, kinds, strict=True)
+        _scale(channel, kind, overrides, counts)
+        for channel, kind in zip(channels, kinds, strict=True)
     ]
     meta: dict[str, object] = {"device": device}
     if names != labels:
         meta["labels"] = tuple(labels)
     info = SignalInfo(name, overrides.rate or rate, tuple(names), tuple(kinds), meta)
     return Layout(info, np.array(scales), tuple(triggers))
+
+
+def may_be_eeg(stream_type: str) -> bool:
+    return _kind(Channel(), stream_type, guess=True) == "eeg"
 
 
 def microvolts_in(unit: str) -> float | None:
@@ -121,10 +144,8 @@ def _kind(channel: Channel, stream_type: str, guess: bool) -> str:
     # Many sources call every channel EEG, so that claim yields to a telling label.
     if kind not in (None, "eeg") or not guess:
         return kind or "misc"
-    label = channel_key(channel.label)
-    for by_label, pattern in _KINDS_BY_LABEL.items():
-        if re.fullmatch(pattern, label):
-            return by_label
+    if by_label := _kind_by_label(channel.label):
+        return by_label
     if kind or declared not in ("", "data", "signal", "unknown"):
         return kind or "misc"
     if _OTHER_STREAMS.fullmatch(stream_type.casefold()):
@@ -133,7 +154,19 @@ def _kind(channel: Channel, stream_type: str, guess: bool) -> str:
     return whole if whole in VOLTAGES else "eeg"
 
 
-def _scale(unit: str, kind: str, overrides: Overrides) -> float:
+def _kind_by_label(label: str) -> str | None:
+    key = channel_key(label)
+    return next((kind for kind, its in _KINDS_BY_LABEL.items() if re.fullmatch(its, key)), None)
+
+
+def _as_gaze(channel: Channel) -> Channel:
+    """Name a channel that is described in XDF's terms for gaze, unless it is not in pixels."""
+    eye, part = channel.eye.casefold(), _GAZE_PARTS.get(channel.type.casefold())
+    in_pixels = part == "pupil" or channel.unit.casefold() in ("", "px", "pixel", "pixels")
+    return Channel(f"{eye}_{part}") if eye in ("left", "right") and part and in_pixels else channel
+
+
+def _scale(channel: Channel, kind: str, overrides: Overrides, counts: bool) -> float:
     if kind == "trigger":
         return 1.0
     if kind in VOLTAGES and overrides.scale:
@@ -142,9 +175,11 @@ def _scale(unit: str, kind: str, overrides: Overrides) -> float:
         if (scale := microvolts_in(overrides.unit)) is None:
             raise UserError(f"'{overrides.unit}' is not a unit. Choose from: V, mV, uV, nV.")
         return scale
-    if kind not in VOLTAGES and unit == "0":
+    if kind not in VOLTAGES and channel.unit == "0":
         return 1.0
-    return microvolts_in(unit) or 1.0
+    is_stated = counts and re.fullmatch(r"\d*\.?\d+(e-?\d\d?)?", channel.scaling_factor)
+    factor = float(channel.scaling_factor) if is_stated else 1.0
+    return (microvolts_in(channel.unit) or 1.0) * (factor or 1.0)
 
 
 def _renamed(

@@ -30,6 +30,7 @@ class Channel(NamedTuple):
     type: str = ""
     unit: str = ""
     eye: str = ""
+    scaling_factor: str = ""
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,7 @@ class StreamDescription:
             )
         fields = _fields(root.find("desc"))
         listed = [
-            Channel(_text(entry, "label") or _text(entry, "name"), *_rest(entry))
-            for entry in root.iterfind("desc/channels/channel")
+            _channel(entry) for entry in root.iterfind("desc/channels/channel")
         ] or _column_names(fields.get("column_names", "[]"))
         channels = (*listed, *[Channel()] * count)[:count]
         return cls(
@@ -136,8 +136,12 @@ def _text(element: ElementTree.Element, tag: str) -> str:
     return (element.findtext(tag) or "").strip()
 
 
-def _rest(entry: ElementTree.Element) -> tuple[str, str, str]:
-    return _text(entry, "type"), _text(entry, "unit"), _text(entry, "eye")
+def _channel(entry: ElementTree.Element) -> Channel:
+    return Channel(
+        _text(entry, "label") or _text(entry, "name"),
+        *(_text(entry, tag) for tag in ("type", "unit", "eye")),
+        _text(entry, "scaling_factor") or _text(entry, "scalingfactor"),
+    )
 
 
 def _fields(element: ElementTree.Element | None, prefix: str = "") -> dict[str, str]:

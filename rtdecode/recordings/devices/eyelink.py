@@ -75,7 +75,7 @@ class EyeLinkAdapter(SignalAdapter):
         else:
             raise UserError(
                 f"{stream.name} has {len(stream.channels)} channels, but the {self.device} relay "
-                f"sends {len(meanings)}. Pass --device generic, and name them with --device names."
+                f"sends {len(meanings)}. Pass --device {stream.name}:generic to take it as it is."
             )
         self._columns = [held.index(name) for name in CHANNELS]
         self._time_column = held.index("tracker_time")

@@ -41,18 +41,23 @@ class Overrides(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_de
 
 def overrides_for(device: DeviceArguments, name: str = "", type: str = "") -> Overrides:
     """The settings that apply to the stream of this name and type."""
-    return build_settings(override_table(device, name, type), Overrides, source="--device")
+    return build_settings(
+        merged(*override_tables(device, name, type)), Overrides, source="--device"
+    )
 
 
-def override_table(
-    device: DeviceArguments, name: str, type: str, unaddressed: bool = True
-) -> dict[str, Any]:
-    """Merge the settings addressed to this stream over those addressed to none."""
-    table: dict[str, Any] = {}
-    for stream, settings in sorted(addressed_settings(device), key=lambda pair: bool(pair[0])):
-        if addresses(stream, name, type) if stream else unaddressed:
-            table = merged(table, settings)
-    return table
+def override_tables(
+    device: DeviceArguments, name: str, type: str
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings that are addressed to no stream, and those addressed to this one."""
+    general: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for stream, settings in addressed_settings(device):
+        if not stream:
+            general = merged(general, settings)
+        elif addresses(stream, name, type):
+            own = merged(own, settings)
+    return general, own
 
 
 def addresses(pattern: str, name: str, type: str) -> bool:
@@ -82,7 +87,7 @@ def _tables(argument: str | Path | Mapping[str, Any], source: str) -> list[tuple
             return [_parse(str(argument))]
         argument = read_toml(argument)
     general = {key: value for key, value in argument.items() if key.casefold() != "streams"}
-    streams = next((argument[key] for key in argument if key not in general), {})
+    streams: Any = next((argument[key] for key in argument if key not in general), {})
     if not isinstance(streams, Mapping) or not all(isinstance(t, dict) for t in streams.values()):
         raise UserError(f"{source}: write each stream's settings under [streams.NAME].")
     return [("", general), *streams.items()]

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Container
 from typing import get_args
 
 from rtdecode.errors import UserError
@@ -14,7 +15,7 @@ from rtdecode.recordings.devices.adapters import (
 )
 from rtdecode.recordings.devices.biosemi import BioSemiAdapter
 from rtdecode.recordings.devices.brainproducts import BrainProductsAdapter, BrainProductsMarkers
-from rtdecode.recordings.devices.channels import VOLTAGES
+from rtdecode.recordings.devices.channels import VOLTAGES, may_be_eeg
 from rtdecode.recordings.devices.description import (
     Channel,
     StreamDescription,
@@ -27,7 +28,7 @@ from rtdecode.recordings.devices.overrides import (
     DeviceArguments,
     DeviceName,
     Overrides,
-    override_table,
+    override_tables,
 )
 from rtdecode.settings import build_settings, merged
 from rtdecode.signal.info import SignalInfo
@@ -93,25 +94,24 @@ def marker_description(name: str, source_id: str = "") -> StreamDescription:
 
 
 def _settings(stream: StreamDescription, device: DeviceArguments) -> dict[str, object]:
-    is_signal = _role(stream) == "signal"
-    given = override_table(device, stream.name, stream.type, unaddressed=is_signal)
-    if not is_signal:
-        general = override_table(device, "", "")
+    general, own = override_tables(device, stream.name, stream.type)
+    return merged(merged(_stored(stream, _OVERRIDES_FIELD), _meant_for(stream, general)), own)
+
+
+def _meant_for(stream: StreamDescription, general: dict[str, object]) -> dict[str, object]:
+    """Those of the settings addressed to no stream that can be meant for this one."""
+    is_tracker = stream.type.casefold() == "gaze" or _recognise(stream) in LAYOUTS
+    keys: Container[str] = general
+    if _role(stream) != "signal":
         # The wiring of the trigger port is the same whichever way its codes arrive.
-        if "mask" in general and _recognise(stream) in _BRAIN_PRODUCTS:
-            given.setdefault("mask", general["mask"])
-    elif (given.get("device") in LAYOUTS) != _is_gaze(stream) and _is_typed(stream):
-        # An amplifier's settings are not meant for the tracker beside it, nor the other way round.
-        given = override_table(device, stream.name, stream.type, unaddressed=False)
-    return merged(_stored(stream, _OVERRIDES_FIELD), given)
-
-
-def _is_gaze(stream: StreamDescription) -> bool:
-    return stream.type.casefold() == "gaze"
-
-
-def _is_typed(stream: StreamDescription) -> bool:
-    return stream.type.casefold() == "eeg" or _recognise(stream) in LAYOUTS
+        keys = ("mask",) if _recognise(stream) in _BRAIN_PRODUCTS else ()
+    elif general.get("device") in LAYOUTS:
+        keys = general if is_tracker or stream.type.casefold() not in VOLTAGES else ()
+    elif is_tracker:
+        keys = ()
+    elif not may_be_eeg(stream.type):
+        keys = ("unit", "scale", "rename", "kind", "delay")
+    return {key: value for key, value in general.items() if key in keys}
 
 
 def _stored(stream: StreamDescription, field: str) -> dict[str, object]:

@@ -15,7 +15,7 @@ INTERVAL = 0.65
 TRAIN_LENGTHS = (2, 4, 8, 16)
 
 _RESPONSE_SECONDS = 0.6
-# Site, depth, latency and width; then µV always, for stimulus 1, a nat of surprise, and at a change.
+# Site, depth, latency and width; then µV: always, for stimulus 1, a nat of surprise, at a change.
 _SOURCES = (
     ("CP4", 0.40, 0.05, 0.012, (4.0, 1.0, 0.0, 0.0)),  # right S1
     ("C6", 0.40, 0.14, 0.025, (-3.0, 0.0, -16.0, 0.0)),  # right S2
