@@ -4,29 +4,37 @@ With the Cholesky factor of the trial's covariance, the whitened innovations com
 time, so the recursion equals the batch Gaussian classifier on every prefix of the trial.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from rtdecode.compiled import vectorised
+from rtdecode.binding import Box, bind, variables
+from rtdecode.compiled import inlined, vectorised
 from rtdecode.inference.filter import Filtered
 from rtdecode.inference.paths import normalise_exp
 from rtdecode.limits import MAX_TRIAL_VALUES, check_limit
 from rtdecode.parameters import Parameters
 
+_LARGEST = 1e30  # A feature beyond this, or NaN, is no evidence.
+_FARTHEST = 1e280
+
 
 class Templates(Parameters, frozen=True, kw_only=True):
     """C classes over T steps of D features.
 
-    `means` is (C, T, D). `whiteners` are lower-triangular inverse Cholesky factors over the trial
-    laid out step by step: (1, TD, TD) if the classes share their noise, else (C, TD, TD).
-    Features first pass through `clip * tanh(x / clip)`, which tames outliers. After step t the
-    posterior is `softmax(log(prior) + sharpness[t] * log likelihood + bias[t])`.
+    `means` is (C, T, D). `whitener` (TD, TD) is the inverse Cholesky factor of the noise, with
+    the trial laid out step by step. With `tails`, each trial has its own unknown noise level,
+    which makes the Gaussian a Student t of that many degrees of freedom. Features first pass
+    through `clip * tanh(x / clip)`. After step t the posterior is
+    `softmax(log(prior) + sharpness[t] * log likelihood)`.
     """
 
     means: np.ndarray
-    whiteners: np.ndarray
+    whitener: np.ndarray
     prior: np.ndarray
     sharpness: np.ndarray
-    bias: np.ndarray
+    tails: float | None = None
     clip: np.ndarray | None = None
 
     def __post_init__(self) -> None:
@@ -35,108 +43,144 @@ class Templates(Parameters, frozen=True, kw_only=True):
         size = steps * features
         check_limit("values in a trial (steps × features)", size, MAX_TRIAL_VALUES)
         self.require(classes and size, "needs a class, a step and a feature")
-        self.seal("whiteners", (None, size, size))
-        self.require(len(self.whiteners) in (1, classes), "needs one whitener, or one a class")
-        self.require(not np.triu(self.whiteners, 1).any(), "whiteners must be lower triangular")
-        diagonals = np.diagonal(self.whiteners, axis1=1, axis2=2)
-        self.require((diagonals > 0).all(), "whiteners need a positive diagonal")
+        self.seal("whitener", (size, size))
+        self.require(not np.triu(self.whitener, 1).any(), "whitener must be lower triangular")
+        self.require((np.diag(self.whitener) > 0).all(), "whitener needs a positive diagonal")
         self.seal_distributions("prior", (classes,))
         self.require((self.prior > 0).all(), "prior must be positive")
         self.seal("sharpness", (steps,))
         self.require(((self.sharpness >= 0) & (self.sharpness <= 1000)).all(), "bad sharpness")
-        self.seal("bias", (steps, classes))
+        self.require(self.tails is None or 1 <= self.tails <= 1e6, "tails must be 1 to 1e6")
         if self.clip is not None:
             self.seal("clip", (features,))
             self.require((self.clip > 0).all(), "clip must be positive")
 
 
+def soft_clip(features: np.ndarray, clip: np.ndarray | None) -> np.ndarray:
+    return features if clip is None else clip * np.tanh(features / clip)
+
+
+class _Trial(NamedTuple):
+    vars: np.ndarray
+    means: np.ndarray
+    whitener: np.ndarray
+    sharpness: np.ndarray
+    prior: np.ndarray
+    residuals: np.ndarray  # (C, TD)
+    distances: np.ndarray  # squared, of the valid steps so far
+    trial_scores: np.ndarray  # log p(valid steps so far | class)
+    log_probs: np.ndarray
+    scratch: np.ndarray
+    features: np.ndarray
+    out: Filtered
+
+
 class TemplateFilter:
-    """The evidence of one trial. `log_likelihoods` in its results are sums since the start."""
+    """The evidence of one trial. `log_likelihoods` in its results are those of the prefix."""
 
     def __init__(self, templates: Templates) -> None:
         self._templates = templates
         classes, steps, features = templates.means.shape
-        self._log_scales = np.log(np.diagonal(templates.whiteners, axis1=1, axis2=2)).copy()
-        self._residuals = np.zeros((classes, steps * features))
-        self._sums, self._probs = np.zeros(classes), np.zeros(classes)
-        self._counts = np.zeros(2, dtype=np.int64)  # steps taken, and how many were valid
-        self.reweigh(np.ones(classes))
+        self._trial = _Trial(
+            variables(tails=float(templates.tails or 0), counted=0, log_scale=0.0),
+            templates.means,
+            templates.whitener,
+            templates.sharpness,
+            templates.prior.copy(),
+            np.zeros((classes, steps * features)),
+            *(np.zeros(classes) for _ in range(4)),
+            np.zeros((steps, features)),
+            Filtered.zeros(steps, classes, classes),
+        )
+        self._accumulate = bind(_accumulate, self._trial, 0, 0)
         self.reset()
-        self.run(np.zeros((0, features)), np.zeros((0, 1), dtype=bool))
 
     def reset(self) -> None:
-        self._sums[:], self._counts[:], self._probs[:] = 0, 0, self._prior
+        trial, self._taken = self._trial, 0
+        trial.vars["counted"] = trial.vars["log_scale"] = 0
+        trial.distances[:] = trial.trial_scores[:] = 0
+        trial.log_probs[:] = np.log(trial.prior)
 
     def reweigh(self, factors: np.ndarray) -> None:
         weights = np.maximum(self._templates.prior * factors / factors.max(), 1e-300)
-        self._prior = weights / weights.sum()
+        self._trial.prior[:] = weights / weights.sum()
 
     def run(self, features: np.ndarray, present: np.ndarray) -> Filtered:
         """Take the next steps: features (n, D), and whether each input was there (n, inputs)."""
-        templates, classes = self._templates, len(self._sums)
-        if self._counts[0] + len(features) > len(templates.sharpness):
+        trial, rows = self._trial, slice(self._taken, self._taken + len(features))
+        if rows.stop > len(trial.features):
             raise ValueError("more steps than the trial has")
-        if templates.clip is not None:
-            features = templates.clip * np.tanh(features / templates.clip)
-        out = Filtered.zeros(len(features), classes, classes)
-        out.valid[:] = present.all(axis=1) & (np.abs(features) < 1e30).all(axis=1)
-        _accumulate(
-            (templates.means, templates.whiteners, templates.sharpness, templates.bias),
-            (self._log_scales, self._prior),
-            (self._residuals, self._sums, self._probs, self._counts),
-            np.array(features, dtype=np.float64, order="C"),
-            tuple(out),
-        )
-        return out
+        trial.features[rows] = soft_clip(features, self._templates.clip)
+        trial.out.valid[rows] = present.all(axis=1)
+        self._accumulate(rows.start, rows.stop)
+        self._taken = rows.stop
+        return Filtered(*(column[rows].copy() for column in trial.out))
 
 
 @vectorised
-def _accumulate(
-    fitted: tuple, derived: tuple, trial: tuple, features: np.ndarray, out: tuple
-) -> None:
-    means, whiteners, sharpness, bias = fitted
-    log_scales, prior = derived
-    residuals, sums, probs, counts = trial
-    p, shannon, bayesian, valid, filtered, log_likelihoods = out
-    classes, _, size = means.shape
-    scores = np.zeros(classes)
-    for row in range(len(features)):
-        step = counts[0]
-        for label in range(classes):
-            which, residual = label % len(whiteners), residuals[label]
-            scores[label] = 0.0
-            for feature in range(size):
-                at = step * size + feature
-                weights = whiteners[which, at]
-                explained = 0.0
-                for earlier in range(at):
-                    explained += weights[earlier] * residual[earlier]
-                if not valid[row]:
-                    residual[at] = -explained / weights[at]  # what the past predicts
-                    continue
-                residual[at] = features[row, feature] - means[label, step, feature]
-                innovation = explained + weights[at] * residual[at]
-                scores[label] += log_scales[which, at] - (innovation**2 + np.log(2 * np.pi)) / 2
-        counts[0] += 1
-        if valid[row] and np.isfinite(scores.sum()):
-            counts[1] += 1
-            after = p[row]
-            for label in range(classes):
-                sums[label] += scores[label]
-                scores[label] += np.log(probs[label])
-                after[label] = np.log(prior[label]) + sharpness[step] * sums[label]
-                after[label] += bias[step, label] * counts[1] / counts[0]
-                filtered[row, label] = after[label]
-            shannon[row] = -normalise_exp(scores)
-            log_whole, divergence = normalise_exp(after), 0.0
-            for label in range(classes):
-                if probs[label] > 0:
-                    log_after = filtered[row, label] - log_whole
-                    divergence += probs[label] * (np.log(probs[label]) - log_after)
-                probs[label] = after[label]
-            bayesian[row] = max(divergence, 0.0)
-        else:
-            valid[row] = False
-        for label in range(classes):
-            p[row, label] = filtered[row, label] = probs[label]
-            log_likelihoods[row, label] = sums[label]
+def _accumulate(box: Box, first: int, stop: int) -> None:
+    trial = box.state
+    out = trial.out
+    for step in range(first, stop):
+        for value in trial.features[step]:
+            out.valid[step] = out.valid[step] and abs(value) < _LARGEST
+        _innovate(trial, step)
+        out.shannon[step] = out.bayesian[step] = 0.0
+        if out.valid[step]:
+            _update(trial, step)
+        for label in range(len(trial.prior)):
+            out.p[step, label] = out.filtered[step, label] = np.exp(trial.log_probs[label])
+            out.log_likelihoods[step, label] = trial.trial_scores[label]
+
+
+@inlined
+def _innovate(trial: _Trial, step: int) -> None:
+    """Whiten this step's residuals. If it is not valid, they are what the past predicts."""
+    size, is_valid = trial.features.shape[1], trial.out.valid[step]
+    for feature in range(size):
+        at = step * size + feature
+        weights = trial.whitener[at]
+        for label in range(len(trial.prior)):
+            residuals, explained = trial.residuals[label], 0.0
+            for earlier in range(at):
+                explained += weights[earlier] * residuals[earlier]
+            if is_valid:
+                residuals[at] = trial.features[step, feature] - trial.means[label, step, feature]
+                distance = trial.distances[label] + (explained + weights[at] * residuals[at]) ** 2
+                trial.distances[label] = distance if distance < _FARTHEST else _FARTHEST
+            else:
+                residuals[at] = -explained / weights[at]
+        if is_valid:
+            trial.vars[0].counted += 1
+            trial.vars[0].log_scale += np.log(weights[at])
+
+
+@inlined
+def _update(trial: _Trial, step: int) -> None:
+    state, log_probs, scratch = trial.vars[0], trial.log_probs, trial.scratch
+    after, classes = trial.out.p[step], len(log_probs)
+    best = -np.inf
+    for label in range(classes):
+        score = state.log_scale + _log_density(trial.distances[label], state.counted, state.tails)
+        scratch[label] = log_probs[label] + score - trial.trial_scores[label]
+        trial.trial_scores[label], best = score, max(best, score)
+    trial.out.shannon[step] = -normalise_exp(scratch)
+    for label in range(classes):
+        evidence = trial.sharpness[step] * (trial.trial_scores[label] - best)
+        after[label] = scratch[label] = np.log(trial.prior[label]) + evidence
+    log_whole, divergence = normalise_exp(after), 0.0
+    for label in range(classes):
+        log_after = scratch[label] - log_whole
+        divergence += np.exp(log_probs[label]) * (log_probs[label] - log_after)
+        log_probs[label] = log_after
+    trial.out.bayesian[step] = max(divergence, 0.0)
+
+
+@inlined
+def _log_density(distance: float, size: int, tails: float) -> float:
+    """Of a standard Gaussian, or Student t, in `size` dimensions at this squared distance."""
+    if tails == 0:
+        return -(distance + size * np.log(2 * np.pi)) / 2
+    constant = math.lgamma((tails + size) / 2) - math.lgamma(tails / 2)
+    spread = size * np.log(tails * np.pi) + (tails + size) * np.log1p(distance / tails)
+    return constant - spread / 2

@@ -17,6 +17,14 @@ from rtdecode.signal.pipeline import BLOCK
 from rtdecode.stepping.steps import Decision, Steps
 
 
+def new_filter(model: Model) -> BayesFilter | TemplateFilter:
+    """What weighs the evidence of one trial."""
+    if model.trials and model.trials.templates:
+        return TemplateFilter(model.trials.templates)
+    assert model.network is not None
+    return BayesFilter(model.network, model.step_rate)
+
+
 @dataclass(eq=False)
 class _Trial:
     number: int
@@ -45,7 +53,7 @@ class TrialLocked:
             deque(maxlen=MAX_OPEN_TRIALS) for _ in model.trials.responses
         ]
         self._factors = np.ones(len(model.classes))
-        self._spare = [self._new_filter() for _ in range(2)]
+        self._spare = [new_filter(self._model) for _ in range(2)]
         self._open: list[_Trial] = []
         self._opened = 0
         self._none = Steps.empty(len(model.classes), is_trial_locked=True)
@@ -54,7 +62,7 @@ class TrialLocked:
     def mark(self, time: float, text: str) -> None:
         key = marker_key(text)
         for response, onsets in zip(self._trials.responses, self._onsets, strict=True):
-            if key in response.markers:
+            if key in response.markers and time not in onsets:
                 onsets.append(time)
         if key in self._openers and all(trial.onset != time for trial in self._open):
             self._opened += 1
@@ -94,12 +102,6 @@ class TrialLocked:
         """Applies from the next trial on."""
         self._factors = factors
 
-    def _new_filter(self) -> BayesFilter | TemplateFilter:
-        if self._trials.templates:
-            return TemplateFilter(self._trials.templates)
-        assert self._model.network is not None
-        return BayesFilter(self._model.network, self._model.step_rate)
-
     def _begin(self, trial: _Trial) -> None:
         start, period = trial.onset + self._trials.start, 1 / self._front_end.step_rate
         if self._history.newest < start - period:
@@ -112,7 +114,7 @@ class TrialLocked:
             self._miss(trial)
             return
         trial.next_row = self._history.first + row
-        trial.filter = self._spare.pop() if self._spare else self._new_filter()
+        trial.filter = self._spare.pop() if self._spare else new_filter(self._model)
         trial.filter.reweigh(self._factors)
         trial.filter.reset()
 

@@ -1,0 +1,92 @@
+"""Responses that overlap, separated by regression."""
+
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from rtcalibrate.deconvolution import Deconvolution
+from rtcalibrate.runs import Run
+from rtcalibrate.trials.epochs import marker_times
+from rtcalibrate.trials.settings import TrialSettings
+from rtdecode.errors import UserError
+from rtdecode.model.trials import Response, Trials, first_rows
+from rtdecode.names import marker_key
+from rtdecode.signal.extractor import Features
+from rtdecode.signal.frontend import FrontEnd
+
+
+def fit_responses(
+    settings: TrialSettings,
+    front_end: FrontEnd,
+    openers: Sequence[str],
+    features: Sequence[Features],
+    runs: Sequence[Run],
+) -> tuple[Response, ...]:
+    """The mean response to each group of `settings.neighbours` that occurs."""
+    groups = _expand(settings.neighbours, openers, runs)
+    if not groups:
+        return ()
+    length = max(1, round(settings.neighbour_length * front_end.step_rate))
+    times = [{name: marker_times(run, keys) for name, keys in groups.items()} for run in runs]
+    found = _regress(front_end, features, runs, times, length, settings.ridge)
+    return tuple(Response(markers=keys, values=found[name]) for name, keys in groups.items())
+
+
+def regress_class_means(
+    settings: TrialSettings,
+    front_end: FrontEnd,
+    trials: Trials,
+    features: Sequence[Features],
+    runs: Sequence[Run],
+    n_classes: int,
+) -> np.ndarray:
+    """Each class's response (classes, steps, features), free of the trials that overlap it."""
+    times = [
+        {str(label): run.onsets[run.labels == label] + trials.start for label in range(n_classes)}
+        for run in runs
+    ]
+    length = (trials.steps - 1) * trials.stride + 1
+    found = _regress(front_end, features, runs, times, length, settings.ridge)
+    return np.array([response[:: trials.stride] for response in found.values()])
+
+
+def _regress(
+    front_end: FrontEnd,
+    features: Sequence[Features],
+    runs: Sequence[Run],
+    times: Sequence[Mapping[str, np.ndarray]],
+    length: int,
+    ridge: float,
+) -> dict[str, np.ndarray]:
+    windows = dict.fromkeys(times[0], (0, length - 1))
+    regression = Deconvolution(windows, features[0].values.shape[1])
+    for run, (t, values, valid), events in zip(runs, features, times, strict=True):
+        usable = np.zeros_like(valid)
+        usable[run.rows(t)] = valid[run.rows(t)]
+        onsets = {name: first_rows(front_end, t, at[at >= t[0]]) for name, at in events.items()}
+        regression.add(values, onsets, usable)
+    return regression.solve(ridge, diagnose=False).responses
+
+
+def _expand(
+    neighbours: Mapping[str, Sequence[str | int]], openers: Sequence[str], runs: Sequence[Run]
+) -> dict[str, tuple[str, ...]]:
+    """Each group's marker keys. A pattern matches neither class markers nor an earlier group's."""
+    recordings = dict.fromkeys(run.recording for run in runs)
+    present = sorted({marker_key(m.text) for each in recordings for m in each.markers})
+    groups: dict[str, tuple[str, ...]] = {}
+    taken = set(openers)
+    for name, entries in neighbours.items():
+        named = {marker_key(str(entry)) for entry in entries}
+        if named & set(openers) and not named >= set(openers):
+            raise UserError(
+                f"trial.neighbours.{name} holds some class markers but not all, which would tell "
+                "the decoder the class. List all of them there, or none."
+            )
+        matched = {key for key in present if any(fnmatchcase(key, each) for each in named)}
+        keys = tuple(key for key in present if key in named or key in matched - taken)
+        if keys:
+            groups[name] = keys
+            taken |= set(keys)
+    return groups
