@@ -4,7 +4,7 @@ The design X has a row a sample and a column for each event type and lag. It is 
 built: an entry of XᵀX counts the pairs of events at one distance, and XᵀY sums epochs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -25,7 +25,8 @@ class Solution:
     `inflation` is the median over lags of how many times overlap multiplies the variance of a
     response, against as many events that overlap nothing. `confounded` lists the pairs of types
     that the design cannot tell apart, and a type with itself if its own lags are the trouble;
-    their responses are the smallest that fit.
+    their responses are the smallest that fit. `probed` holds (XᵀX)⁻¹c, as (lags, probes) for each
+    type: through X it gives the weight of each sample in the sum that the probe c takes.
     """
 
     responses: dict[str, np.ndarray]
@@ -33,6 +34,7 @@ class Solution:
     counts: dict[str, int]
     inflation: dict[str, float]
     confounded: list[tuple[str, str]]
+    probed: dict[str, np.ndarray]
 
 
 class Deconvolution:
@@ -78,11 +80,17 @@ class Deconvolution:
             self._counts,
         )
 
-    def solve(self, ridge: float = 0.0, diagnose: bool = True) -> Solution:
+    def solve(
+        self,
+        ridge: float = 0.0,
+        diagnose: bool = True,
+        probes: Sequence[tuple[str, np.ndarray]] = (),
+    ) -> Solution:
         """Minimise the squared error plus `ridge` times the squared responses.
 
         So `ridge` weighs as much as that many events with no response. Without `diagnose`,
-        `inflation` and `confounded` stay empty, which halves the work.
+        `inflation` and `confounded` stay empty, which halves the work. A probe is an event type
+        and a weight for each of its lags.
         """
         gram = self._gram()
         seen = np.diag(gram).copy()
@@ -96,6 +104,10 @@ class Deconvolution:
             weights += (floor - ridge) * linalg.cho_solve(
                 (factor, True), weights, check_finite=False
             )
+        asked = np.zeros((len(seen), len(probes)))
+        for column, (name, lag_weights) in enumerate(probes):
+            asked[self._block(self._names.index(name)), column] = lag_weights
+        probed = linalg.cho_solve((factor, True), asked, check_finite=False) if probes else asked
         if diagnose:
             if ridge > floor:
                 del gram, factor
@@ -108,6 +120,7 @@ class Deconvolution:
             dict(zip(self._names, self._counts.tolist(), strict=True)),
             inflation,
             confounded,
+            {name: probed[self._block(i)] for i, name in enumerate(self._names)},
         )
 
     def _block(self, index: int) -> slice:
@@ -140,6 +153,14 @@ class Deconvolution:
         ]
         pairs += [(a, a) for a in troubled if not any(a in pair for pair in pairs)]
         return inflation, [(self._names[a], self._names[b]) for a, b in pairs]
+
+
+def superpose(into: np.ndarray, response: np.ndarray, starts: np.ndarray) -> None:
+    """Add `response` (lags, channels) to `into` (samples, channels) at each of `starts`."""
+    for start in starts.tolist():
+        first, stop = max(start, 0), min(start + len(response), len(into))
+        if first < stop:
+            into[first:stop] += response[first - start : stop - start]
 
 
 def _cholesky(gram: np.ndarray, ridge: float) -> np.ndarray:

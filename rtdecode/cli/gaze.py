@@ -9,7 +9,7 @@ import typer
 
 from rtdecode.cli.gaze_options import GazeChanges, GazeFile, Regions
 from rtdecode.cli.options import Device, Events
-from rtdecode.files import check_output
+from rtdecode.files import check_output, protect_other_files
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +32,9 @@ def command(
     ] = None,
     gaze_settings: GazeFile = None,
     changes: GazeChanges = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a file that this command did not write.")
+    ] = False,
     events: Events = None,
     device: Device = None,
 ) -> None:
@@ -41,6 +44,7 @@ def command(
     from rtdecode.recordings.gaze.tracking import finished, track, write_events
 
     check_output(output, [path for path in (recording, regions, gaze_settings) if path])
+    protect_other_files(output, b"event,eye,", overwrite)
     geometry = {
         "pixels_per_degree": pixels_per_degree,
         "screen_pixels": screen,

@@ -45,7 +45,7 @@ class ClockFit:
 
 
 def fit_clocks(reference: Triggers, other: Triggers, tolerance: float) -> ClockFit:
-    """Match triggers of equal code within `tolerance` seconds, or say why that cannot be trusted."""
+    """Match triggers of equal code within `tolerance` seconds, or say why they do not match."""
     fewer = min(len(reference), len(other))
     matcher = _Matcher(reference, other, tolerance)
     fits = sorted(matcher.fits(), key=lambda fit: (-len(fit.pairs), fit.rms)) if fewer else []

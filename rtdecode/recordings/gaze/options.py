@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-
-import msgspec
+from typing import Any
 
 from rtdecode.recordings.gaze.regions import read_regions
 from rtdecode.settings import build_settings, read_toml
@@ -18,18 +17,28 @@ class GazeOptions(EyeSettings, frozen=True, kw_only=True):
     def settings(self, folder: Path = Path()) -> GazeSettings:
         """With the regions read. A relative path counts from `folder`."""
         regions = read_regions(folder / self.regions) if self.regions else ()
-        return GazeSettings(**{**msgspec.structs.asdict(self), "regions": regions})
+        return GazeSettings(**_shared_fields(self), regions=regions)
 
 
 def load_gaze_settings(
-    path: Path | None = None, overrides: Iterable[str] = (), regions: Path | None = None
+    path: Path | None = None,
+    overrides: Iterable[str] = (),
+    regions: Path | None = None,
+    base: GazeSettings | None = None,
 ) -> GazeSettings:
-    """From a TOML file, bare or with a `[gaze]` table as in a recipe, and `KEY=VALUE` changes."""
+    """Lay a TOML file, bare or with a `[gaze]` table, and `KEY=VALUE` changes over `base`."""
+    base = base or GazeSettings()
     table = read_toml(path) if path else {}
     table = next((its for key, its in table.items() if key.casefold() == "gaze"), table)
+    source = str(path or "The gaze settings")
+    options = build_settings(_shared_fields(base), GazeOptions, table, source)
+    folder = path.parent if path else Path()
+    options = options.changed(regions=str(folder / options.regions) if options.regions else "")
     changes = [change.strip().removeprefix("gaze.") for change in overrides]
-    options = build_settings(table, GazeOptions, changes, str(path or "The gaze settings"))
-    if regions:
-        return options.changed(regions=str(regions)).settings()
-    named_here = any(change.startswith("regions") for change in changes)
-    return options.settings(path.parent if path and not named_here else Path())
+    fields = {**_shared_fields(options), "regions": str(regions or options.regions)}
+    settings = build_settings(fields, GazeOptions, changes, source).settings()
+    return settings if settings.regions else settings.changed(regions=base.regions)
+
+
+def _shared_fields(settings: EyeSettings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in EyeSettings.__struct_fields__}

@@ -9,7 +9,7 @@ import numpy as np
 from rtdecode.errors import UserError, listing
 from rtdecode.files import write_csv
 from rtdecode.recordings.recording import Recording, Signal
-from rtdecode.signal.gaze.events import COLUMNS, EyeEvent
+from rtdecode.signal.gaze.events import COLUMNS, EyeEvent, is_eye_marker
 from rtdecode.signal.gaze.geometry import unknown_scale
 from rtdecode.signal.gaze.settings import GazeSettings
 from rtdecode.signal.gaze.tracker import GazeTracker, Seen, has_gaze
@@ -60,8 +60,14 @@ def finished(seen: Seen) -> list[EyeEvent]:
 
 
 def with_markers(recording: Recording, seen: Seen) -> Recording:
-    markers = sorted([*recording.markers, *seen.markers], key=lambda marker: marker.time)
-    return replace(recording, markers=tuple(markers))
+    markers = [*without_eye_markers(recording).markers, *seen.markers]
+    return replace(recording, markers=tuple(sorted(markers, key=lambda marker: marker.time)))
+
+
+def without_eye_markers(recording: Recording) -> Recording:
+    """Those that a live session recorded would double the ones found anew."""
+    kept = tuple(marker for marker in recording.markers if not is_eye_marker(marker.text))
+    return replace(recording, markers=kept)
 
 
 def event_row(event: EyeEvent) -> list[object]:

@@ -17,6 +17,7 @@ _HALF_WINDOW = 0.004
 _VERIFY = 0.004  # Movement must last this long to be a saccade.
 _GAP = 0.1  # Stamps further than this from where they are expected are a break, not jitter.
 _CLOCK_MEMORY = 0.25
+_STEADY_AFTER = 100  # samples, more than a chunk holds
 _REOPENED = 0.03  # An eye that is lost again this soon is in the same blink.
 _RING = 64
 _WIDEST = 20  # samples in a half window
@@ -34,7 +35,7 @@ def _record(integers: str, reals: str, **arrays: tuple[int, ...]) -> np.dtype:
 
 
 LIMITS = _record("", "velocity acceleration motion settle min_fixation min_blink")
-CLOCK = _record("count", "time period nominal", times=(_RING,))
+CLOCK = _record("count", "time period nominal jitter", times=(_RING,))
 EVENT = _record(
     "eye kind phase", "onset duration detected x y end_x end_y amplitude peak_velocity pupil"
 )
@@ -111,11 +112,13 @@ def close_events(clocks: np.ndarray, eyes: np.ndarray, events: np.ndarray, found
 @compiled
 def _tick(clock: np.record, stamp: float) -> None:
     """Follow the stamps with a line that forgets, since relays send slower than they declare."""
-    if clock.count == 0:
-        clock.time = stamp
+    error = stamp - clock.time - clock.period
+    steady = clock.count > _STEADY_AFTER and clock.jitter < 0.02 * clock.period
+    if clock.count == 0 or (steady and error > 0.5 * clock.period):
+        clock.time = stamp  # On a steady clock, lateness is lost samples.
     else:
+        clock.jitter += (abs(error) - clock.jitter) / min(clock.count, 200)
         points = min(clock.count + 10.0, max(10.0, 4 * _CLOCK_MEMORY / clock.period))
-        error = stamp - clock.time - clock.period
         step = clock.period + error * (4 * points - 2) / (points * (points + 1))
         clock.time += max(step, 0.1 * clock.period)
         clock.period += error * 6 / (points * (points + 1))

@@ -1,0 +1,1 @@
+"""`rtdecode analyze glm`: overlapping responses to stimuli, fixations and saccades."""

@@ -1,0 +1,165 @@
+"""Filtering, bad channels, the reference and ocular sources."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import mne
+import numpy as np
+
+from rtcalibrate.analyses.glm.settings import GlmSettings
+from rtcalibrate.epochs import referencing
+from rtcalibrate.pages.scalp import scalp_positions
+from rtcalibrate.preprocessing import Continuous, prepare, split_names
+from rtcalibrate.spatial.eyes import eye_signals
+from rtcalibrate.spatial.sobi import OcularCleaning, fit_ocular_cleaning
+from rtdecode.errors import UserError, listing
+from rtdecode.names import find_channels
+from rtdecode.recordings.recording import Recording
+from rtdecode.signal.design import decimated_rate
+
+_VALUES_AT_ONCE = 2**26
+_ROWS_AT_ONCE = 2**15
+_SAMPLES_A_CYCLE = 3.5
+_NOISY = 5.0  # times the typical channel's spread
+_FEWEST_TO_INTERPOLATE = 8
+_HEAD_RADIUS = 0.095  # m
+_MARGIN = 0.2  # s left out around a large value
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    runs: list[Continuous]
+    ocular: OcularCleaning | None
+    notes: list[str]
+
+
+def clean(
+    recordings: Sequence[Recording],
+    channels: Sequence[str],
+    blinks: Sequence[Iterable[tuple[float, float]]],
+    settings: GlmSettings,
+) -> Cleaned:
+    """Blinks, stretches marked BAD and values past `reject` are not usable."""
+    runs = [_filtered(recording, channels, settings) for recording in recordings]
+    if len({round(run.rate, 6) for run in runs}) > 1:
+        raise UserError(
+            f"The recordings come to different rates ({listing(run.rate for run in runs)} Hz). "
+            "Choose a --rate that divides each of theirs, or analyse them apart."
+        )
+    repair, kept, notes = _repair(channels, _bad_channels(runs, settings.bad))
+    matrix = referencing(kept, settings.reference) @ repair
+    runs = [replace(run, samples=_mixed(run.samples, matrix), channels=kept) for run in runs]
+    for run, recording in zip(runs, recordings, strict=True):
+        marked = (m for m in recording.markers if m.text.casefold().startswith("bad"))
+        _leave_out(run, [(m.time, m.time + m.duration) for m in marked if m.duration > 0])
+
+    ocular = None
+    if settings.sobi:
+        eyes = [
+            eye_signals(recording, run.times, run.rate, settings.eog, settings.low)
+            for recording, run in zip(recordings, runs, strict=True)
+        ]
+        ocular = fit_ocular_cleaning(
+            [run.samples for run in runs], eyes, runs[0].rate, [run.usable for run in runs]
+        )
+        runs = [replace(run, samples=_mixed(run.samples, ocular.matrix)) for run in runs]
+        notes.append(ocular.summary)
+
+    for run, spans in zip(runs, blinks, strict=True):
+        _leave_out(run, spans)
+        if settings.reject:
+            peaks = np.maximum(run.samples.max(axis=1), -run.samples.min(axis=1))
+            edges = np.flatnonzero(np.diff(peaks > settings.reject, prepend=False, append=False))
+            large = run.times[edges.reshape(-1, 2) - (0, 1)]
+            _leave_out(run, (large + np.array([-_MARGIN, _MARGIN])).tolist())
+    return Cleaned(runs, ocular, notes)
+
+
+def mne_info(channels: Sequence[str], rate: float) -> mne.Info:
+    """With the standard positions of the channels that have one."""
+    info = mne.create_info(list(channels), rate, "eeg")
+    positions = zip(channels, _HEAD_RADIUS * scalp_positions(channels), strict=True)
+    if placed := {name: at for name, at in positions if np.isfinite(at).all()}:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # There are no fiducials, and none are needed.
+            montage = mne.channels.make_dig_montage(placed, coord_frame="head")
+            info.set_montage(montage, on_missing="ignore", verbose="error")
+    return info
+
+
+def _filtered(recording: Recording, channels: Sequence[str], settings: GlmSettings) -> Continuous:
+    """Filtered and thinned out, a few channels at a time so that a long recording fits."""
+    signal, rate = recording.main, recording.main.info.rate
+    if not rate or signal.n_samples < 2:
+        raise UserError(f"{recording.name} holds no regularly sampled EEG. Choose another.")
+    every, high = 1, settings.high
+    if settings.rate:
+        every = round(rate / decimated_rate(rate, settings.rate))
+        if every > 1:
+            high = min(high or np.inf, rate / every / _SAMPLES_A_CYCLE)
+    length = -(-signal.n_samples // every)
+    samples = np.empty((length, len(channels)), np.float32)
+    usable = np.ones(length, dtype=bool)
+    width = max(1, _VALUES_AT_ONCE // signal.n_samples)
+    for first in range(0, len(channels), width):
+        part = prepare(signal, channels[first : first + width], settings.low, high, settings.notch)
+        samples[:, first : first + width] = part.samples[::every]
+        usable[np.flatnonzero(~part.usable) // every] = False
+        times = part.times[::every].copy()
+        del part
+    return Continuous(samples, times, usable, rate / every, tuple(channels))
+
+
+def _bad_channels(runs: Sequence[Continuous], named: str) -> list[int]:
+    channels = runs[0].channels
+    if named.strip().casefold() == "none":
+        return []
+    if named.strip().casefold() != "auto":
+        return find_channels(split_names(named), channels, "The analysis, for its --bad,")
+    bad = np.zeros(len(channels), dtype=bool)
+    for run in runs:
+        some = run.samples[:: max(1, len(run.samples) // 20_000)]
+        spread = np.median(np.abs(some - np.median(some, axis=0)), axis=0)
+        typical = np.median(spread)
+        bad |= spread <= 1e-3 * typical
+        if len(channels) >= _FEWEST_TO_INTERPOLATE:
+            bad |= spread > _NOISY * typical
+    return np.flatnonzero(bad).tolist()
+
+
+def _repair(
+    channels: Sequence[str], bad: list[int]
+) -> tuple[np.ndarray, tuple[str, ...], list[str]]:
+    """The matrix that interpolates bad channels, or drops those it cannot; what it gives; notes."""
+    matrix, notes = np.eye(len(channels)), []
+    placed = np.flatnonzero(np.isfinite(scalp_positions(channels)[:, 0])).tolist() if bad else []
+    mended = [index for index in bad if index in placed]
+    if len(placed) - len(mended) < _FEWEST_TO_INTERPOLATE:
+        mended = []
+    if mended:
+        info = mne_info([channels[index] for index in placed], 1.0)
+        info["bads"] = [channels[index] for index in mended]
+        identity = mne.EvokedArray(np.eye(len(placed)), info, verbose="error")
+        identity.interpolate_bads(origin=(0.0, 0.0, 0.0), verbose="error")
+        matrix[np.ix_(placed, placed)] = identity.data
+        notes.append(f"Bad channels interpolated: {listing(channels[i] for i in mended)}.")
+    if dropped := [index for index in bad if index not in mended]:
+        notes.append(f"Bad channels left out: {listing(channels[i] for i in dropped)}.")
+    kept = [index for index in range(len(channels)) if index not in dropped]
+    if not kept:
+        raise UserError("Every channel is flat or bad. Check the recording, or pass --bad none.")
+    return matrix[kept], tuple(channels[index] for index in kept), notes
+
+
+def _mixed(samples: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """`samples @ matrix.T`, in the same memory."""
+    for first in range(0, len(samples), _ROWS_AT_ONCE):
+        rows = samples[first : first + _ROWS_AT_ONCE]
+        rows[:, : len(matrix)] = rows @ matrix.T
+    return np.ascontiguousarray(samples[:, : len(matrix)])
+
+
+def _leave_out(run: Continuous, spans: Iterable[Sequence[float]]) -> None:
+    for span in spans:
+        run.usable[slice(*np.searchsorted(run.times, span))] = False

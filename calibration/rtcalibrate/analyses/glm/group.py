@@ -1,0 +1,220 @@
+"""Participants side by side, and the tests over them."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from rtcalibrate.analyses.glm import behaviour, statistics
+from rtcalibrate.analyses.glm.participant import Analysis
+from rtcalibrate.analyses.glm.settings import METHODS, Component, GlmSettings
+from rtdecode.errors import listing
+from rtdecode.names import channel_key
+
+Measure = tuple[str, Component]  # a method and a component
+
+
+def comparable(analyses: Mapping[str, Analysis]) -> dict[str, str]:
+    """Why some participants cannot join the rest: they lack what at least half of them have."""
+    problems = {}
+    for what, of in (
+        ("event types", lambda analysis: analysis.response_names),
+        ("conditions", lambda analysis: analysis.conditions),
+    ):
+        counts = Counter(name for analysis in analyses.values() for name in of(analysis))
+        usual = [name for name, count in counts.items() if 2 * count >= len(analyses)]
+        for participant, analysis in analyses.items():
+            if missing := [name for name in usual if name not in of(analysis)]:
+                problems[participant] = (
+                    f"Lacks, or has too few trials of, {what} {listing(missing)}."
+                )
+    return problems
+
+
+@dataclass(frozen=True)
+class Group:
+    """One participant or many, on the conditions, electrodes and channels that all have."""
+
+    members: Mapping[str, Analysis]
+    settings: GlmSettings
+
+    @property
+    def first(self) -> Analysis:
+        return next(iter(self.members.values()))
+
+    @cached_property
+    def conditions(self) -> list[str]:
+        return _shared([analysis.conditions for analysis in self.members.values()])
+
+    @cached_property
+    def response_names(self) -> list[str]:
+        return _shared([analysis.response_names for analysis in self.members.values()])
+
+    @cached_property
+    def components(self) -> list[Component]:
+        return [its for its in self.first.components if its.response in self.response_names]
+
+    @cached_property
+    def electrodes(self) -> list[str]:
+        return _shared([analysis.electrodes for analysis in self.members.values()], loosely=True)
+
+    @cached_property
+    def channels(self) -> list[str]:
+        return _shared([analysis.channels for analysis in self.members.values()], loosely=True)
+
+    def times(self, response: str) -> np.ndarray:
+        return self.first.estimates.responses[response, self.conditions[0]].times
+
+    def waves(self, response: str, condition: str, virtual: bool) -> np.ndarray:
+        """(participants, methods, times, electrodes or channels), on the first one's times."""
+        stacked = []
+        for analysis in self.members.values():
+            its = analysis.estimates.responses[response, condition]
+            if virtual:
+                waves = its.waves @ analysis.mixing[_places(self.electrodes, analysis.electrodes)].T
+            else:
+                waves = its.waves[..., _places(self.channels, analysis.channels)]
+            if analysis.rate != self.first.rate:
+                times = self.times(response)
+                weights = [np.interp(times, its.times, row) for row in np.eye(len(its.times))]
+                waves = np.transpose(weights) @ waves
+            stacked.append(waves)
+        return np.stack(stacked)
+
+    def single_trials(self, condition: str) -> list[np.ndarray]:
+        """For each participant (trials, methods, components, electrodes)."""
+        return [
+            its.estimates.single_trials[condition][
+                :, :, [its.components.index(component) for component in self.components]
+            ][..., _places(self.electrodes, its.electrodes)]
+            for its in self.members.values()
+        ]
+
+    @cached_property
+    def amplitudes(self) -> dict[Measure, np.ndarray]:
+        """For each measure (participants, conditions, electrodes)."""
+        means = [[its.mean(axis=0) for its in self.single_trials(c)] for c in self.conditions]
+        table = np.swapaxes(means, 0, 1)
+        return {
+            (method, component): table[:, :, way, place]
+            for way, method in enumerate(METHODS)
+            for place, component in enumerate(self.components)
+        }
+
+    @cached_property
+    def anovas(self) -> dict[Measure, list[statistics.Effect]]:
+        return {
+            measure: statistics.repeated_measures_anova(values, ("condition", "electrode"))
+            for measure, values in self.amplitudes.items()
+        }
+
+    @cached_property
+    def contrasts(self) -> dict[Measure, list[statistics.Contrast]]:
+        return {key: statistics.paired_contrasts(values) for key, values in self.amplitudes.items()}
+
+    @cached_property
+    def resampling_grid(self) -> tuple[list[int], list[int]]:
+        """Group sizes and trials a condition, up to what was recorded."""
+        kept = [its.kept(c) for its in self.members.values() for c in self.conditions]
+        return _steps(len(self.members), 6), _steps(int(np.median(kept)), 4)
+
+    @cached_property
+    def resampled(self) -> dict[tuple[int, int], np.ndarray]:
+        """For each pair of conditions (trials, group sizes, methods, components, electrodes)."""
+        if len(self.members) < 2 or not self.settings.resamples or not self.components:
+            return {}
+        rng = np.random.default_rng(self.settings.seed)
+        sizes, trial_counts = self.resampling_grid
+        flat = [
+            [its.reshape(len(its), -1) for its in self.single_trials(c)] for c in self.conditions
+        ]
+        shape = len(trial_counts), len(sizes), len(METHODS), len(self.components), -1
+        return {
+            (a, b): np.reshape(
+                [
+                    statistics.resample(
+                        flat[a], flat[b], count, sizes, self.settings.resamples, rng
+                    )
+                    for count in trial_counts
+                ],
+                shape,
+            )
+            for b, a in combinations(range(len(self.conditions)), 2)
+        }
+
+    @cached_property
+    def regions(self) -> list[str]:
+        found = {region for its in self._shares for shares in its.values() for region in shares}
+        named = [region.name for region in self.settings.gaze.regions]
+        return list(dict.fromkeys([*named, *sorted(found)])) if found else []
+
+    def region_shares(self, rank: str) -> np.ndarray:
+        """(participants, conditions, regions); NaN where no fixation had regions."""
+        return np.array(
+            [
+                [
+                    [its[c, rank].get(r, 0.0) if (c, rank) in its else np.nan for r in self.regions]
+                    for c in self.conditions
+                ]
+                for its in self._shares
+            ]
+        )
+
+    @cached_property
+    def behaviour(self) -> dict[str, np.ndarray]:
+        """For each measure that there is (participants, conditions)."""
+        cells = [
+            [dict(_behaviour(its, c)) for c in self.conditions] for its in self.members.values()
+        ]
+        names = dict.fromkeys(name for row in cells for cell in row for name in cell)
+        return {
+            name: np.array([[cell.get(name, np.nan) for cell in row] for row in cells])
+            for name in names
+        }
+
+    @cached_property
+    def behaviour_anovas(self) -> dict[str, list[statistics.Effect]]:
+        tested = {k: v for k, v in self.behaviour.items() if k != "chance unbiased hit rate"}
+        for place, region in enumerate(self.regions):
+            for rank in behaviour.RANKS:
+                tested[f"share of {rank} fixations: {region}"] = self.region_shares(rank)[
+                    ..., place
+                ]
+        return {
+            name: statistics.repeated_measures_anova(values, ("condition",))
+            for name, values in tested.items()
+        }
+
+    @cached_property
+    def _shares(self) -> list[dict[tuple[str, str], dict[str, float]]]:
+        return [behaviour.region_shares(its.trials, its.fixations) for its in self.members.values()]
+
+
+def _behaviour(analysis: Analysis, condition: str) -> Iterator[tuple[str, float]]:
+    own = [
+        its for n, its in analysis.fixations.items() if analysis.trials[n].condition == condition
+    ]
+    if durations := [fixation.duration or 0.0 for its in own for fixation in its]:
+        yield "fixations a trial", len(durations) / len(own)
+        yield "fixation duration", float(np.mean(durations))
+    if analysis.answers:
+        names = "hit rate", "unbiased hit rate", "chance unbiased hit rate"
+        yield from zip(names, behaviour.unbiased_hit_rate(analysis.answers, condition), strict=True)
+
+
+def _shared(lists: list, loosely: bool = False) -> list[str]:
+    key = channel_key if loosely else str
+    common = set.intersection(*(set(map(key, names)) for names in lists))
+    return [name for name in lists[0] if key(name) in common]
+
+
+def _places(wanted: list[str], present: tuple[str, ...]) -> list[int]:
+    keys = [channel_key(name) for name in present]
+    return [keys.index(channel_key(name)) for name in wanted]
+
+
+def _steps(most: int, count: int) -> list[int]:
+    return sorted({max(2, round(most * step / count)) for step in range(1, count + 1)})

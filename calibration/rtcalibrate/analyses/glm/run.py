@@ -1,0 +1,91 @@
+"""From files to a folder of results, for one participant or a group."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from rtcalibrate.analyses.common.output import Output
+from rtcalibrate.analyses.glm.group import Group, comparable
+from rtcalibrate.analyses.glm.participant import Analysis, analyse
+from rtcalibrate.analyses.glm.report import build_report, design_warnings
+from rtcalibrate.analyses.glm.settings import GlmSettings
+from rtcalibrate.analyses.glm.tables import write_evoked, write_tables
+from rtcalibrate.groups import run_group
+from rtcalibrate.participants import Participant
+from rtdecode.errors import UserError
+from rtdecode.recordings import read_recording, read_recordings
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Job:
+    """`reading` holds the options of `read_recordings`, and `responses` tables for everyone."""
+
+    settings: GlmSettings
+    output: Output
+    responses: tuple[Path, ...] = ()
+    reading: Mapping[str, Any] = field(default_factory=dict)
+
+    def for_one(self, recordings: Sequence[Path], gaze: Sequence[Path]) -> Group:
+        self.output.check()
+        analysis = self._analyse(recordings, gaze, self.responses, "")
+        group = Group({recordings[0].stem: analysis}, self.settings)
+        _write(group, {}, self.output)
+        for message in (*analysis.notes, *design_warnings(group)):
+            log.warning("%s", message)
+        return group
+
+    def for_group(
+        self, participants: Sequence[Participant], jobs: int, cluster: str | None
+    ) -> tuple[Group, dict[str, str]]:
+        """Gives the group, and why some are not in it."""
+        self.output.path("participants.csv")
+        outcomes = run_group(self._member, participants, jobs, cluster)
+        unlike = comparable(outcomes.results)
+        for name, problem in unlike.items():
+            log.warning("%s is left out of the group. %s", name, problem)
+        failures = outcomes.failures | unlike
+        self.output.table(
+            "participants.csv",
+            ("participant", "status", "problem"),
+            [
+                (its.name, "failed" if its.name in failures else "done", failures.get(its.name, ""))
+                for its in participants
+            ],
+        )
+        members = {name: its for name, its in outcomes.results.items() if name not in failures}
+        group = Group(members, self.settings)
+        if not members or not group.conditions:
+            raise UserError(
+                "The participants share no conditions. Name them with --class. Each one's own "
+                f"results are in {self.output.folder}."
+            )
+        _write(group, failures, self.output)
+        for message in design_warnings(group):
+            log.warning("%s", message)
+        return group, failures
+
+    def _member(self, participant: Participant) -> Analysis:
+        name, files = participant.name, participant.files
+        responses = files.get("responses") or self.responses
+        analysis = self._analyse(participant.recordings, files.get("gaze", ()), responses, name)
+        own = replace(self.output, folder=self.output.folder / name)
+        _write(Group({name: analysis}, self.settings), {}, own)
+        return analysis
+
+    def _analyse(
+        self, recordings: Sequence[Path], gaze: Sequence[Path], responses: Sequence[Path], name: str
+    ) -> Analysis:
+        loaded = read_recordings(recordings, **self.reading)
+        return analyse(
+            loaded, self.settings, [read_recording(its) for its in gaze], responses, name
+        )
+
+
+def _write(group: Group, failures: Mapping[str, str], output: Output) -> None:
+    write_tables(group, output)
+    write_evoked(group, output)
+    output.report(build_report(group, failures))

@@ -1,0 +1,133 @@
+"""Tests over participants. Arrays have a participant a row."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from mne.stats import f_mway_rm
+from scipy import linalg, stats
+
+ALPHA = 0.05
+
+
+class Effect(NamedTuple):
+    """`p` has Greenhouse and Geisser's correction: both degrees of freedom times `epsilon`."""
+
+    name: str
+    f: float
+    df1: int
+    df2: int
+    epsilon: float
+    p_uncorrected: float
+    p: float
+    partial_eta_squared: float
+
+
+class Contrast(NamedTuple):
+    """The first condition minus the second, with its 95% interval."""
+
+    first: int
+    second: int
+    electrode: int
+    difference: float
+    low: float
+    high: float
+    t: float
+    df: int
+    p: float
+    p_holm: float
+
+
+def repeated_measures_anova(values: np.ndarray, factors: Sequence[str]) -> list[Effect]:
+    """`values` is (participants, levels of each factor...). Factors of one level are skipped."""
+    varied = [(name, n) for name, n in zip(factors, values.shape[1:], strict=True) if n > 1]
+    table = complete(values).reshape(-1, int(np.prod(values.shape[1:])))
+    if len(table) < 2 or not varied:
+        return []
+    effects = []
+    for order in range(1, len(varied) + 1):
+        for chosen in combinations(range(len(varied)), order):
+            basis = np.ones((1, 1))
+            for factor, (_, n) in enumerate(varied):
+                basis = np.kron(basis, linalg.helmert(n) if factor in chosen else np.ones((1, n)))
+            # MNE's own correction does not centre the scores, so a real effect would distort it.
+            covariance = np.atleast_2d(np.cov(basis @ table.T))
+            if np.trace(covariance) <= 1e-20 * np.mean(table**2):
+                continue
+            df1, df2 = len(basis), len(basis) * (len(table) - 1)
+            epsilon = float(np.trace(covariance) ** 2 / (df1 * np.sum(covariance**2)))
+            letters = ":".join("ABC"[factor] for factor in chosen)
+            f, plain = map(float, np.ravel(f_mway_rm(table, [n for _, n in varied], letters)))
+            p = float(stats.f.sf(f, epsilon * df1, epsilon * df2))
+            name = " × ".join(varied[factor][0] for factor in chosen)
+            effects.append(Effect(name, f, df1, df2, epsilon, plain, p, f * df1 / (f * df1 + df2)))
+    return effects
+
+
+def paired_contrasts(values: np.ndarray) -> list[Contrast]:
+    """Every pair of conditions at every electrode of (participants, conditions, electrodes).
+
+    Holm's correction runs over all of them.
+    """
+    values = complete(values)
+    found = []
+    for second, first in combinations(range(values.shape[1] if len(values) > 1 else 0), 2):
+        for electrode in range(values.shape[2]):
+            a, b = values[:, first, electrode], values[:, second, electrode]
+            if np.std(a - b) <= 1e-10 * np.abs(a - b).max():
+                continue
+            test = stats.ttest_rel(a, b)
+            low, high = test.confidence_interval()
+            sizes = map(float, (np.mean(a - b), low, high, test.statistic))
+            found.append((first, second, electrode, *sizes, int(test.df), float(test.pvalue)))
+    corrected = holm(np.array([row[-1] for row in found])).tolist()
+    return [Contrast._make((*row, p)) for row, p in zip(found, corrected, strict=True)]
+
+
+def holm(p: np.ndarray) -> np.ndarray:
+    order = np.argsort(p)
+    corrected = np.empty(len(p))
+    corrected[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
+    return np.minimum(corrected, 1.0)
+
+
+def complete(values: np.ndarray) -> np.ndarray:
+    """The participants who have every value."""
+    return values[np.isfinite(values).all(axis=tuple(range(1, values.ndim)))]
+
+
+def resample(
+    first: Sequence[np.ndarray],
+    second: Sequence[np.ndarray],
+    trials: int,
+    group_sizes: Sequence[int],
+    experiments: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """How often an experiment finds the observed difference: (group sizes, measures).
+
+    `first` and `second` hold each participant's trials (trials, measures) of two conditions. An
+    experiment draws participants, then `trials` of each condition from each, with replacement,
+    and succeeds if its paired t-test gives p < 0.05 in the observed direction.
+    """
+    pairs = list(zip(first, second, strict=True))
+    direction = np.sign(np.mean([a.mean(axis=0) - b.mean(axis=0) for a, b in pairs], axis=0))
+    total, squares = np.zeros((2, experiments, len(direction)))
+    shares = []
+    for size in range(1, max(group_sizes) + 1):
+        drawn = rng.integers(len(pairs), size=experiments)
+        for participant, pair in enumerate(pairs):
+            where = np.flatnonzero(drawn == participant)
+            a, b = (
+                rng.multinomial(trials, np.full(len(its), 1 / len(its)), len(where)) @ its / trials
+                for its in pair
+            )
+            total[where] += a - b
+            squares[where] += (a - b) ** 2
+        if size in group_sizes:
+            mean = total / size
+            error = np.sqrt(np.maximum(squares / size - mean**2, 0) / (size - 1))
+            found = direction * mean > stats.t.isf(ALPHA / 2, size - 1) * error
+            shares.append(np.where(np.isnan(direction), np.nan, found.mean(axis=0)))
+    return np.array(shares)

@@ -1,0 +1,183 @@
+"""The tidy tables and MNE evoked files."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import mne
+import numpy as np
+
+from rtcalibrate.analyses.common.output import Output
+from rtcalibrate.analyses.glm.behaviour import RANKS
+from rtcalibrate.analyses.glm.cleaning import mne_info
+from rtcalibrate.analyses.glm.group import Group
+from rtcalibrate.analyses.glm.settings import METHODS
+from rtcalibrate.analyses.glm.statistics import Effect
+from rtdecode.files import atomic_path
+from rtdecode.recordings.gaze.tracking import event_row
+from rtdecode.signal.gaze.events import COLUMNS
+
+Rows = Iterator[Sequence[object]]
+
+
+def write_tables(group: Group, output: Output) -> None:
+    """A table without rows is not written, and one left by an earlier run is removed."""
+    effect = " ".join(["effect", *Effect._fields[1:]])
+    contrast = "method response component condition minus electrode"
+    for name, header, rows in (
+        ("waveforms", "participant method response condition electrode time amplitude", _waves),
+        (
+            "components",
+            "participant method response component condition electrode amplitude standard_error",
+            _components,
+        ),
+        ("design", "participant response condition events inflation confounded", _design),
+        (
+            "trials",
+            "participant recording onset condition shown response fixations kept reason",
+            _trials,
+        ),
+        ("eye_events", " ".join(["participant recording", *COLUMNS]), _eye_events),
+        ("region_shares", "participant condition rank region share", _regions),
+        ("behaviour", "participant condition measure value", _behaviour),
+        ("anova", f"method response measure {effect}", _anovas),
+        ("contrasts", f"{contrast} difference low high t df p p_holm", _contrasts),
+        ("resampling", f"{contrast} participants trials share_significant", _resampling),
+    ):
+        path, found = output.folder / f"{name}.csv", rows(group)
+        if first := next(found, None):
+            output.table(path.name, header.split(), chain([first], found))
+        elif path.is_file() and path.read_bytes().startswith(header.replace(" ", ",").encode()):
+            path.unlink()
+
+
+def write_evoked(group: Group, output: Output) -> None:
+    """A file a method and event type, since MNE wants one time axis a file. Units are volts."""
+    if not group.channels:
+        return
+    info = mne_info(group.channels, group.first.rate)
+    for number, response in enumerate(group.response_names):
+        name = "".join(c if c.isalnum() or c in "-_" else "_" for c in response)[:60]
+        name += "" if name == response else f"-{number}"
+        for way, method in enumerate(METHODS):
+            evoked = []
+            for condition in group.conditions:
+                waves = group.waves(response, condition, virtual=False)[:, way]
+                waves = waves[np.isfinite(waves).all(axis=(1, 2))]
+                if len(waves):
+                    events = group.first.estimates.responses[response, condition].count
+                    evoked.append(
+                        mne.EvokedArray(
+                            1e-6 * waves.mean(axis=0).T,
+                            info,
+                            tmin=group.times(response)[0],
+                            # FIF holds Latin-1 only.
+                            comment=condition.encode("latin-1", "backslashreplace").decode(
+                                "latin-1"
+                            ),
+                            nave=len(waves) if len(group.members) > 1 else events,
+                            verbose="error",
+                        )
+                    )
+            if evoked:
+                with atomic_path(output.path(f"{method}_{name}-ave.fif")) as scratch:
+                    mne.write_evokeds(scratch, evoked, overwrite=True, verbose="error")
+
+
+def _waves(group: Group) -> Rows:
+    for participant, analysis in group.members.items():
+        for (response, condition), its in analysis.estimates.responses.items():
+            times = its.times.round(6).tolist()
+            for method, waves in zip(METHODS, its.waves if its.count else (), strict=False):
+                traces = (analysis.mixing @ waves.T).round(5).tolist()
+                for electrode, trace in zip(analysis.electrodes, traces, strict=True):
+                    for time, value in zip(times, trace, strict=True):
+                        yield participant, method, response, condition, electrode, time, value
+
+
+def _components(group: Group) -> Rows:
+    for participant, analysis in group.members.items():
+        for condition, values in analysis.estimates.single_trials.items():
+            means, errors = mean_and_error(values)
+            for (way, place, site), mean in np.ndenumerate(means):
+                response, component, _ = analysis.components[place]
+                where = condition, analysis.electrodes[site]
+                error = errors[way, place, site]
+                yield participant, METHODS[way], response, component, *where, mean, error
+
+
+def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the first axis and its standard error, of the values that are not NaN."""
+    known = np.isfinite(values)
+    count = known.sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.where(known, values, 0).sum(axis=0) / count
+        squares = np.where(known, (values - mean) ** 2, 0).sum(axis=0)
+        return mean, np.sqrt(squares / (count * (count - 1.0)))
+
+
+def _design(group: Group) -> Rows:
+    for participant, analysis in group.members.items():
+        tangled = {label for pair in analysis.estimates.confounded for label in pair}
+        for (response, condition), its in analysis.estimates.responses.items():
+            confounded = int(f"{response}/{condition}" in tangled)
+            yield participant, response, condition, its.count, its.inflation, confounded
+
+
+def _trials(group: Group) -> Rows:
+    for participant, analysis in group.members.items():
+        for t in analysis.trials:
+            what = t.condition, t.shown, t.answer, t.fixations
+            yield (
+                participant,
+                analysis.recordings[t.run],
+                t.onset,
+                *what,
+                int(not t.rejected),
+                t.rejected,
+            )
+
+
+def _eye_events(group: Group) -> Rows:
+    for participant, analysis in group.members.items():
+        for recording, events in zip(analysis.recordings, analysis.eye_events, strict=False):
+            for event in events:
+                yield participant, recording, *event_row(event)
+
+
+def _regions(group: Group) -> Rows:
+    participants = list(group.members)
+    for rank in RANKS if group.regions else ():
+        for (who, condition, region), share in np.ndenumerate(group.region_shares(rank)):
+            yield participants[who], group.conditions[condition], rank, group.regions[region], share
+
+
+def _behaviour(group: Group) -> Rows:
+    participants = list(group.members)
+    for measure, values in group.behaviour.items():
+        for (who, condition), value in np.ndenumerate(values):
+            yield participants[who], group.conditions[condition], measure, value
+
+
+def _anovas(group: Group) -> Rows:
+    for (method, component), effects in group.anovas.items():
+        for effect in effects:
+            yield method, component.response, component.name, *effect
+    for measure, effects in group.behaviour_anovas.items():
+        for effect in effects:
+            yield "behaviour", "", measure, *effect
+
+
+def _contrasts(group: Group) -> Rows:
+    for (method, component), contrasts in group.contrasts.items():
+        for its in contrasts:
+            pair = group.conditions[its.first], group.conditions[its.second]
+            yield method, *component[:2], *pair, group.electrodes[its.electrode], *its[3:]
+
+
+def _resampling(group: Group) -> Rows:
+    for (first, second), shares in group.resampled.items():
+        sizes, trial_counts = group.resampling_grid
+        pair = group.conditions[first], group.conditions[second]
+        for (count, size, way, place, site), share in np.ndenumerate(shares):
+            what = METHODS[way], *group.components[place][:2], *pair, group.electrodes[site]
+            yield *what, sizes[size], trial_counts[count], share

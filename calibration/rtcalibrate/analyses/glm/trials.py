@@ -1,0 +1,108 @@
+"""The trials, which of them are kept, and the trial that each other event belongs to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtcalibrate.analyses.glm.settings import STIMULUS, GlmSettings, Regressor
+from rtcalibrate.classes import Classes, class_events
+from rtcalibrate.preprocessing import Continuous
+from rtdecode.recordings.recording import Recording
+
+_LEAST_USABLE = 0.5
+
+
+@dataclass
+class Trial:
+    """A stimulus. `epoch` slices its run's samples, and `rejected` says why it is not used."""
+
+    run: int
+    onset: float
+    condition: str
+    shown: str
+    answer: str | None = None
+    fixations: int | None = None
+    epoch: slice | None = None
+    rejected: str = ""
+
+
+@dataclass(frozen=True)
+class Events:
+    """The events of one type in one run: their sample, and their trial's index or -1."""
+
+    samples: np.ndarray
+    trials: np.ndarray
+
+
+def find_trials(recordings: Sequence[Recording], classes: Classes) -> list[Trial]:
+    names = list(classes)
+    return [
+        Trial(run, float(onset), names[label], names[label])
+        for run, recording in enumerate(recordings)
+        for onset, label in zip(*class_events(recording, classes), strict=True)
+    ]
+
+
+def owners(trials: Sequence[Trial], run: int, times: np.ndarray, stop: float) -> np.ndarray:
+    """For each time the latest trial to have begun, if at most `stop` ago, and else -1."""
+    own = np.array([-1, *(index for index, trial in enumerate(trials) if trial.run == run)])
+    onsets = np.array([-np.inf, *(trials[index].onset for index in own[1:])])
+    latest = np.searchsorted(onsets, times, side="right") - 1
+    return np.where(times - onsets[latest] < stop, own[latest], -1)
+
+
+def place_events(
+    recording: Recording,
+    continuous: Continuous,
+    run: int,
+    trials: Sequence[Trial],
+    design: Mapping[str, Regressor],
+    stop: float,
+) -> dict[str, Events]:
+    placed = {}
+    for name, regressor in design.items():
+        if name == STIMULUS:
+            owner = np.flatnonzero([trial.run == run for trial in trials])
+            times = np.array([trials[index].onset for index in owner])
+        else:
+            times = np.unique(class_events(recording, {name: regressor.markers})[0])
+            owner = owners(trials, run, times, stop)
+        samples = continuous.nearest(times)
+        placed[name] = Events(samples[samples >= 0], owner[samples >= 0])
+    return placed
+
+
+def reject_trials(trials: Sequence[Trial], runs: Sequence[Continuous], how: GlmSettings) -> None:
+    """Give each trial its epoch, or the reason for leaving it out."""
+    variances = {}
+    for index, trial in enumerate(trials):
+        run = runs[trial.run]
+        first, last = round(how.start * run.rate), round(how.stop * run.rate)
+        if (centre := int(run.nearest(np.array([trial.onset]))[0])) < 0:
+            trial.rejected = "no EEG"
+            continue
+        trial.epoch = slice(max(0, centre + first), centre + last + 1)
+        usable = run.usable[trial.epoch]
+        if usable.sum() < _LEAST_USABLE * (last - first + 1):
+            trial.rejected = trial.rejected or "mostly bad stretches"
+        elif trial.fixations is not None and trial.fixations < how.min_fixations:
+            trial.rejected = trial.rejected or "too few fixations"
+        if not trial.rejected:
+            variances[index] = float(run.samples[trial.epoch][usable].var(axis=0).mean())
+    if how.deviations and len(variances) > 1:
+        values = list(variances.values())
+        limit = np.mean(values) + how.deviations * np.std(values, ddof=1)
+        for index, variance in variances.items():
+            if variance > limit:
+                trials[index].rejected = "high variance"
+
+
+def fitted_samples(trials: Sequence[Trial], run: int, continuous: Continuous) -> np.ndarray:
+    """The usable samples of kept epochs, less those that a noisy epoch shares with them."""
+    inside = np.zeros(len(continuous.times), dtype=bool)
+    for reason, value in (("", True), ("high variance", False)):
+        for trial in trials:
+            if trial.run == run and trial.rejected == reason:
+                inside[trial.epoch] = value
+    return inside & continuous.usable

@@ -1,0 +1,101 @@
+"""Calibrating on eye events: the live tracker's markers are added to the recordings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from msgspec.structs import replace
+
+from rtcalibrate.classes import Classes, ClassSpec, count_markers, parse_classes, resolve_classes
+from rtdecode.errors import UserError
+from rtdecode.model import Model
+from rtdecode.names import marker_key
+from rtdecode.recordings.gaze.options import GazeOptions
+from rtdecode.recordings.gaze.tracking import track, with_markers, without_eye_markers
+from rtdecode.recordings.recording import Recording
+from rtdecode.signal.gaze.events import IN_REGION, ON_STIMULUS, is_eye_marker
+from rtdecode.signal.gaze.settings import GazeSettings
+from rtdecode.signal.gaze.viewing import Viewings
+
+if TYPE_CHECKING:
+    from rtcalibrate.recipes.recipe import Recipe
+
+
+class GazeSection(GazeOptions, frozen=True, kw_only=True):
+    """With `lock` at fixation, each fixation is a trial, of the class of the stimulus in view.
+
+    At marker, the class markers keep their own times.
+    """
+
+    lock: Literal["fixation", "marker"] = "fixation"
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What to fit on. `recipe` lists the stimuli among the neighbours, if it has any."""
+
+    recordings: list[Recording]
+    recipe: "Recipe"
+    classes: Classes
+    settings: GazeSettings
+
+    def finish(self, model: Model) -> Model:
+        """Let the model find its own eye events, and decode fixations whose class it is not told."""
+        trials = model.trials
+        if trials and all(key.startswith((ON_STIMULUS, IN_REGION)) for key in trials.openers):
+            trials = trials.changed(openers=("fixation",))
+        return model.changed(gaze=self.settings, trials=trials)
+
+
+def prepare(recordings: Sequence[Recording], recipe: "Recipe", given: ClassSpec) -> Prepared:
+    """For a recipe with a `[gaze]` section. Classes may name eye markers, such as `region:eyes`."""
+    assert recipe.gaze is not None
+    settings = recipe.gaze.settings()
+    recordings = [without_eye_markers(recording) for recording in recordings]
+    classes = parse_classes(given)
+    keys = [key for its in classes.values() for key in its]
+    if not any(map(is_eye_marker, keys)):
+        classes = resolve_classes(classes, recordings)
+        stimuli = [key for its in classes.values() for key in its]
+        if recipe.kind == "trial":
+            settings = settings.changed(trial_start=(*stimuli, *settings.trial_start))
+            if recipe.gaze.lock == "fixation":
+                classes = {n: tuple(ON_STIMULUS + key for key in its) for n, its in classes.items()}
+    elif any(key.startswith(IN_REGION) for key in keys) and not settings.regions:
+        raise UserError(
+            "The classes name regions, but there are none. Add --set gaze.regions=FILE."
+        )
+
+    neighbours = recipe.trial.neighbours
+    marked = [add_eye_markers(recording, settings) for recording in recordings]
+    found = count_markers(marked)
+    if not found["fixation"]:
+        raise UserError("The gaze shows no fixation. Check its events with `rtdecode gaze`.")
+    if neighbours:
+        # Without stimuli no fixation is a first one.
+        neighbours = {
+            name: its
+            for name, its in neighbours.items()
+            if not all(is_eye_marker(str(key)) and not found[str(key)] for key in its)
+        }
+        # All classes share one response to the stimulus, so that the decoder learns no label.
+        taken = {marker_key(str(key)) for its in neighbours.values() for key in its}
+        if starts := [key for key in _trial_starts(recordings, settings) if key not in taken]:
+            neighbours = {"stimulus": tuple(starts), **neighbours}
+        recipe = replace(recipe, trial=replace(recipe.trial, neighbours=neighbours))
+    return Prepared(marked, recipe, resolve_classes(classes, marked), settings)
+
+
+def add_eye_markers(recording: Recording, settings: GazeSettings) -> Recording:
+    return with_markers(recording, track(recording, settings))
+
+
+def _trial_starts(recordings: Sequence[Recording], settings: GazeSettings) -> list[str]:
+    starts = set()
+    for recording in recordings:
+        viewings = Viewings(settings)
+        for marker in recording.markers:
+            viewings.mark(marker.time, marker.text)
+            if viewing := viewings.at(marker.time):
+                starts.add(viewing.stimulus)
+    return sorted(starts)
