@@ -8,12 +8,23 @@ from typing import Any, Self
 
 import zmq
 
+from rtdecode.addresses import DEFAULT_ADDRESS, full_address, is_loopback, reachable
 from rtdecode.errors import UserError
+from rtdecode.remote import Control
 
-__all__ = ["Client", "Message"]
+__all__ = ["Client", "Control", "Message"]
 
-DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
-TOPICS = ("posterior", "decision", "stimulus", "feedback", "gaze", "sources", "marker", "status")
+TOPICS = (
+    "posterior",
+    "decision",
+    "stimulus",
+    "feedback",
+    "gaze",
+    "sources",
+    "marker",
+    "cue",
+    "status",
+)
 
 _QUEUED_MESSAGES = 100_000
 _LONGEST_MESSAGE = 16 * 2**20
@@ -54,6 +65,7 @@ class Client:
         self._queue: zmq.Socket | None = None
         self._newest: dict[str, tuple[zmq.Socket, Message | None]] = {}
         self._clock = _ServiceClock()
+        self._control: Control | None = None
         try:
             for topic in self._topics or ("posterior", "status"):
                 self._follow(topic)
@@ -108,7 +120,25 @@ class Client:
         what = f"was not {state}" if state else "did not answer"
         raise TimeoutError(f"The service at {self.address} {what} within {timeout:g} s.")
 
+    def control(self, timeout: float = 10.0) -> Control:
+        """The control socket that this service names in its `status`.
+
+        For a service on another machine, make a `Control` with its address and your key.
+        """
+        address = (self.latest("status") or self.wait(timeout)).get("control")
+        if not address:
+            raise UserError(f"The service at {self.address} takes no requests. Drop --no-control.")
+        if not is_loopback(self.address):
+            raise UserError(f"{self.address} may be another machine. Use Control(address, key).")
+        if self._control is None or self._control.address != reachable(address):
+            if self._control:
+                self._control.close()
+            self._control = Control(reachable(address), timeout=timeout)
+        return self._control
+
     def close(self) -> None:
+        if self._control:
+            self._control.close()
         for socket in self._sockets:
             socket.close()
         self._context.term()
@@ -186,18 +216,3 @@ class _ServiceClock:
 
     def age(self, message: Message) -> float:
         return float(time.monotonic() - self._lag - message["sent"])
-
-
-def full_address(address: str) -> str:
-    """Complete `5555` or `host:5555` to a ZeroMQ address."""
-    address = str(address).strip()
-    if address.isdecimal():
-        address = f"127.0.0.1:{address}"
-    if "://" not in address:
-        address = f"tcp://{address}"
-    port = address.rpartition(":")[2]
-    if address.startswith("tcp://") and not (
-        port == "*" or (port.isdecimal() and int(port) < 65536)
-    ):
-        raise UserError(f"{address} needs a port up to 65535, as in {DEFAULT_ADDRESS}.")
-    return address

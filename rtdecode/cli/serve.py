@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from rtdecode.cli import loop_options as loop
+from rtdecode.cli.gaze_options import GazeFile, Regions
 from rtdecode.cli.live_options import Local, MarkerStreams, Overwrite, Seconds, Streams
 from rtdecode.cli.look_options import Ahead, BestPath, Lag
 from rtdecode.cli.options import Device
@@ -34,10 +36,32 @@ def command(
     sources: Annotated[
         bool, typer.Option("--sources", help="Publish the time courses of the model's sources.")
     ] = False,
+    gaze: Annotated[
+        bool, typer.Option("--gaze", help="Find eye events in a gaze stream, and publish them.")
+    ] = False,
+    regions: Regions = None,
+    gaze_settings: GazeFile = None,
+    settings: loop.Settings = None,
+    symbols: loop.Symbols = None,
+    tau: loop.Taus = None,
+    protocol: loop.ProtocolFile = None,
+    sham: loop.Sham = None,
+    summary: loop.Summary = None,
+    monitor: loop.Monitor = False,
+    monitor_port: loop.MonitorPort = None,
+    lsl_out: loop.LslOut = None,
+    osc: loop.Osc = None,
+    control: loop.ControlAddress = None,
+    no_control: loop.NoControl = False,
+    keys: loop.Keys = None,
+    folder: loop.Folder = None,
     seconds: Seconds = None,
     local: Local = False,
 ) -> None:
-    """Decode live LSL streams, and publish the results over ZeroMQ."""
+    """Decode live LSL streams, and publish the results over ZeroMQ.
+
+    Without a model it runs a band --protocol, or else the learners on the markers.
+    """
     from rtdecode.service.process import real_time_process, use_one_math_thread
 
     use_one_math_thread()
@@ -45,10 +69,10 @@ def command(
     from rtdecode.inference.look import Look
     from rtdecode.model import load_model
     from rtdecode.service.deadline import Deadline
+    from rtdecode.service.gaze import with_gaze
     from rtdecode.service.loop import Service
     from rtdecode.service.recorder import check_recording_path
     from rtdecode.service.sources import Sources
-    from rtdecode.service.stage import Stage
     from rtdecode.streams import lsl
     from rtdecode.streams.selection import StreamChoice
 
@@ -57,11 +81,19 @@ def command(
     if record:
         check_recording_path(record, overwrite)
     model = load_model(model_path) if model_path else None
-    stages: list[Stage] = []
+    model, eyes = with_gaze(model, gaze, gaze_settings, regions)
+    only_markers = not (model or protocol or eyes.needs)
+    stages = [
+        eyes,
+        *loop.stimulus_stages(model, settings, symbols, tau, by_default=only_markers),
+        *loop.feedback_stages(model, protocol, sham, summary, overwrite),
+        *loop.output_stages(monitor, monitor_port, lsl_out, osc, with_feedback=bool(protocol)),
+    ]
     if sources:
         stages.append(Sources(model))
     if seconds is not None:
         stages.append(Deadline(seconds))
+    stages += loop.control_stages(control, no_control, keys, folder, stages)
 
     service = Service(model, publish, choice, stages, Look(ahead, lag, best_path))
     if record:

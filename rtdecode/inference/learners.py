@@ -170,11 +170,20 @@ def _look_ahead(
         for other in range(len(beliefs)):
             if other != row:
                 forgetting += _divergence(beliefs[other], retained[learner], _NO_SYMBOL)
-        for symbol in range(n_symbols):
-            p[learner, symbol] = _predictive(beliefs, row, symbol)
-            bayesian[learner, symbol] = forgetting
-            if row != _NO_SYMBOL:
-                bayesian[learner, symbol] += _divergence(beliefs[row], retained[learner], symbol)
+        if row == _NO_SYMBOL:
+            p[learner], bayesian[learner] = 1 / n_symbols, forgetting
+            continue
+        # The candidates differ in one term of the divergence, so the rest is summed once.
+        belief, loss = beliefs[row], retained[learner] - 1
+        total = belief.sum()
+        shared = -_log_gamma_gap(n_symbols + total, loss * total + 1)
+        for count in belief:
+            shared += _log_gamma_gap(1 + count, loss * count)
+        for symbol, count in enumerate(belief):
+            own = _log_gamma_gap(1 + count, loss * count + 1)
+            own -= _log_gamma_gap(1 + count, loss * count)
+            p[learner, symbol] = (1 + count) / (n_symbols + total)
+            bayesian[learner, symbol] = forgetting + max(shared + own, 0.0)
 
 
 @compiled

@@ -1,0 +1,1 @@
+"""Neurofeedback: the protocol, the value fed back, rewards, sham, and the record of a run."""

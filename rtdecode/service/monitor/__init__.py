@@ -1,0 +1,1 @@
+"""The web monitor: an ordinary subscriber in a process of its own."""

@@ -1,0 +1,29 @@
+"""The monitor as a child of the service: `python -m rtdecode.service.monitor ADDRESS [PORT]`.
+
+It prints its URL, or the reason why it has none, and ends when its standard input closes. So it
+cannot outlive the service, however that ends.
+"""
+
+import signal
+import sys
+import threading
+
+from rtdecode.errors import UserError
+from rtdecode.service.monitor.server import MonitorServer
+
+
+def main(address: str, port: str | None = None) -> None:
+    # Ctrl-C reaches both processes, and the service has last messages to show.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        server = MonitorServer(address, None if port is None else int(port))
+    except UserError as error:
+        print(error, flush=True)
+        return
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    print(server.url, flush=True)
+    sys.stdin.read()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

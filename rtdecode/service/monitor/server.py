@@ -1,0 +1,160 @@
+"""Serves the pages on loopback, and relays the service's messages as server-sent events."""
+
+import contextlib
+import socketserver
+import sys
+import threading
+import time
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from importlib.resources import files
+from typing import Any
+from urllib.parse import urlsplit
+
+import zmq
+
+from rtdecode.addresses import full_address
+from rtdecode.errors import UserError
+from rtdecode.limits import MAX_MESSAGE_BYTES
+
+USUAL_PORT = 8765
+
+_PAGES = {"/": "monitor.html", "/feedback": "participant.html"}
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+# Topics, and the seconds to gather them for. The participant's view must not wait.
+_RELAYS = {
+    "/events/monitor": (
+        ("posterior", "decision", "stimulus", "feedback", "marker", "status"),
+        0.05,
+    ),
+    "/events/participant": (("feedback", "cue", "status"), 0.0),
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+_LOCAL_NAMES = ("127.0.0.1", "localhost", "::1")
+_MOST_VIEWERS = 16
+_MOST_AT_ONCE = 2000
+_QUIET_MS = 500
+
+
+class MonitorServer(socketserver.ThreadingTCPServer):
+    """Each open page has a subscription of its own, so with none open the service pays nothing."""
+
+    daemon_threads = True
+    allow_reuse_address = sys.platform != "win32"  # There it would share a port in use.
+
+    def __init__(self, address: str, port: int | None = None) -> None:
+        self.service_address = full_address(address)
+        self.closing = threading.Event()
+        self.viewers = threading.BoundedSemaphore(_MOST_VIEWERS)
+        self.files = {
+            f"/{file.name}": file.read_bytes()
+            for file in files(__package__).joinpath("static").iterdir()
+        }
+        if port is not None and not 0 <= port < 65536:
+            raise UserError(f"{port} is no port. Give one up to 65535.")
+        self.subscribe(()).close()
+        for tried in (USUAL_PORT, 0) if port is None else (port,):
+            with contextlib.suppress(OSError):
+                super().__init__(("127.0.0.1", tried), _Handler)
+                return
+        raise UserError(f"The monitor cannot use port {port}. It may be in use: choose another.")
+
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.server_address[1]}/"
+
+    def subscribe(self, topics: tuple[str, ...]) -> zmq.Socket:
+        socket: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
+        socket.linger = 0
+        socket.maxmsgsize = MAX_MESSAGE_BYTES
+        for topic in topics:
+            socket.subscribe(f"{topic} ")
+        try:
+            socket.connect(self.service_address)
+        except zmq.ZMQError as error:
+            socket.close()
+            raise UserError(f"Cannot connect to {self.service_address}. Check it.") from error
+        return socket
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), OSError):  # A page that was closed is no error.
+            super().handle_error(request, client_address)
+
+    def shutdown(self) -> None:
+        self.closing.set()
+        super().shutdown()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: MonitorServer
+    timeout = 10
+    disable_nagle_algorithm = True
+
+    def do_GET(self) -> None:
+        path = self.path.partition("?")[0]
+        name = f"/{_PAGES[path]}" if path in _PAGES else path
+        if not self._comes_from_our_page():
+            self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open {self.server.url}")
+        elif name in self.server.files:
+            self._begin(_TYPES[name.rpartition(".")[2]], len(self.server.files[name]))
+            self.wfile.write(self.server.files[name])
+        elif path not in _RELAYS:
+            self.send_error(HTTPStatus.NOT_FOUND)
+        elif self.server.viewers.acquire(blocking=False):
+            try:
+                self._relay(*_RELAYS[path])
+            finally:
+                self.server.viewers.release()
+        else:
+            self.send_error(HTTPStatus.SERVICE_UNAVAILABLE, explain="Too many pages are open")
+
+    def log_message(self, *arguments: object) -> None:
+        pass
+
+    def _comes_from_our_page(self) -> bool:
+        """Another site must not read EEG, directly or by pointing its own name at 127.0.0.1."""
+        hosts = self.headers.get_all("Host", [])
+        try:
+            # Any port will do, since an SSH tunnel may change it.
+            is_local = len(hosts) == 1 and urlsplit(f"//{hosts[0]}").hostname in _LOCAL_NAMES
+        except ValueError:
+            return False
+        return (
+            is_local
+            and "@" not in hosts[0]
+            and all(origin == f"http://{hosts[0]}" for origin in self.headers.get_all("Origin", []))
+            and (
+                self.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin")
+                or self.path in _PAGES
+            )
+        )
+
+    def _begin(self, kind: str, length: int | None = None) -> None:
+        self.send_response(HTTPStatus.OK)
+        self.send_header("Content-Type", f"{kind}; charset=utf-8")
+        if length is not None:
+            self.send_header("Content-Length", str(length))
+        for name, value in _HEADERS.items():
+            self.send_header(name, value)
+        self.end_headers()
+
+    def _relay(self, topics: tuple[str, ...], gather: float) -> None:
+        with self.server.subscribe(topics) as socket:
+            self._begin("text/event-stream")
+            self.wfile.write(b"retry: 500\n\n")
+            while not self.server.closing.is_set():
+                lines = [b":"]  # Writing even when there is no news shows when the page has gone.
+                if socket.poll(_QUIET_MS):
+                    with contextlib.suppress(zmq.Again):
+                        while len(lines) < _MOST_AT_ONCE:
+                            lines.append(
+                                b"data:" + socket.recv(zmq.NOBLOCK).translate(None, b"\r\n")
+                            )
+                self.wfile.write(b"\n".join(lines) + b"\n\n")
+                if gather:
+                    time.sleep(gather)

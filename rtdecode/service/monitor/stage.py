@@ -1,0 +1,51 @@
+"""Starts and stops the monitor's process along with the service."""
+
+import logging
+import subprocess
+import sys
+import time
+from typing import Any
+
+from rtdecode.addresses import reachable
+from rtdecode.errors import UserError
+from rtdecode.service.stage import Stage
+
+_LAST_MESSAGES = 0.15  # s for them to reach the page
+
+log = logging.getLogger(__name__)
+
+
+class MonitorStage(Stage):
+    def __init__(self, port: int | None = None) -> None:
+        self._port = port
+        self._process: subprocess.Popen[str] | None = None
+        self.url = ""
+
+    def open(self) -> None:
+        arguments = [reachable(self.service.address), *[str(self._port)] * (self._port is not None)]
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __package__, *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        assert self._process.stdout
+        answer = self._process.stdout.readline().strip()
+        if not answer.startswith("http://"):
+            self.close()
+            raise UserError(answer or "The monitor did not start. Its error is shown above.")
+        self.url = answer
+        log.info("Monitor on %s and the participant's view on %sfeedback", self.url, self.url)
+
+    def status(self) -> dict[str, Any]:
+        return {"monitor": self.url if self._process and self._process.poll() is None else None}
+
+    def close(self) -> None:
+        process, self._process = self._process, None
+        if process:
+            time.sleep(_LAST_MESSAGES)
+            try:
+                process.communicate(timeout=5)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.communicate()

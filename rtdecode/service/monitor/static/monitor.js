@@ -1,0 +1,138 @@
+import { Chart, SPAN, colour } from "/chart.js";
+import { byId, element, listen } from "/events.js";
+
+const SILENT_MS = 3000;
+const LOUD_MICROVOLTS = 100;
+const LISTED_EVENTS = 40;
+
+const charts = {
+  posterior: new Chart(byId("posterior"), { range: [0, 1] }),
+  feedback: new Chart(byId("feedback")),
+  stimulus: new Chart(byId("stimulus"), { stems: true, fromZero: true }),
+  bayesian: new Chart(byId("bayesian"), { fromZero: true }),
+  shannon: new Chart(byId("shannon")),
+};
+let classes = [], learners = [], markers = [], decisions = [], newest = null;
+// Stamps run `ahead` of the service's clock in a fast replay, and behind it in a backlog.
+const clock = { sent: 0, heard: -Infinity, ahead: 0, origin: null };
+
+const milliseconds = (seconds) => `${(1000 * seconds).toFixed(seconds < 0.01 ? 2 : 0)} ms`;
+
+function legend(id, names) {
+  byId(id).replaceChildren(...names.map((name, at) => {
+    const key = element("span", "key", name);
+    key.style.setProperty("--colour", colour(at));
+    key.append(element("b", ""));
+    return key;
+  }));
+}
+
+function list(kind, t, text) {
+  const row = element("li", kind);
+  row.append(element("time", "", `${(t - clock.origin).toFixed(1)} s`), element("i", "", kind));
+  row.append(element("span", "", text.slice(0, 200)));
+  byId("events").prepend(row);
+  byId("events").children[LISTED_EVENTS]?.remove();
+}
+
+function showState(state) {
+  Object.assign(byId("state"), { textContent: state, className: `pill ${state.replace(" ", "-")}` });
+}
+
+function showStatus(status) {
+  showState(status.paused ? "paused" : status.state);
+  byId("model").textContent = status.model ? `model ${status.model}` : "no model";
+  byId("recording").hidden = !status.recording;
+  byId("recording").title = status.recording ?? "";
+  byId("problems").replaceChildren(...status.problems.map((text) => element("p", "", text)));
+  const { latency, compute, protocol } = status;
+  const figures = [
+    ["Latency, median", latency && milliseconds(latency.p50)],
+    ["Latency, 99%", latency && milliseconds(latency.p99)],
+    ["Computing", compute ? milliseconds(compute.p50) : protocol && milliseconds(protocol.computing_time)],
+    ["Filter delay", protocol && milliseconds(protocol.filter_delay)],
+    ["Backlog", milliseconds(status.backlog)],
+    ["Lost samples", status.lost?.toLocaleString("en")],
+  ];
+  byId("figures").replaceChildren(...figures.filter(([, value]) => value).map(([name, value]) => {
+    const tile = element("div", "");
+    tile.append(element("dt", "", name), element("dd", "", value));
+    return tile;
+  }));
+  byId("streams").replaceChildren(...status.streams.map((stream) => {
+    const row = element("li", stream.state ?? "running");
+    const rate = stream.state === "running" ? `${Math.round(stream.rate)} Hz` : stream.state;
+    row.append(element("span", "", stream.name), element("i", "", rate ?? stream.role));
+    return row;
+  }));
+  const bad = new Set(status.bad_channels);
+  byId("channels").parentElement.hidden = !status.channels.length;
+  byId("channels").replaceChildren(...status.channels.map((name, at) => {
+    const rms = status.rms[at];
+    const quality = bad.has(name) ? "bad" : rms > LOUD_MICROVOLTS ? "noisy" : "good";
+    const cell = element("li", quality, name);
+    cell.title = `${name}: ${quality}, ${rms} µV RMS`;
+    cell.append(element("small", "", quality === "bad" ? "bad" : String(Math.round(rms))));
+    return cell;
+  }));
+  if (protocol) byId("feedback-unit").textContent = protocol.unit;
+}
+
+listen("/events/monitor", {
+  any({ sent }) {
+    Object.assign(clock, { sent, heard: performance.now(), origin: clock.origin ?? sent });
+  },
+  status: showStatus,
+  posterior(message) {
+    if (JSON.stringify(message.classes) !== JSON.stringify(classes)) {
+      classes = message.classes;
+      charts.posterior.clear();
+      legend("classes", classes);
+    }
+    clock.ahead = message.newest - message.sent;
+    message.t.forEach((t, step) => {
+      const valid = Boolean(message.valid[step]), trial = message.trial?.[step];
+      charts.posterior.add(t, message.p[step], valid, trial);
+      for (const kind of ["shannon", "bayesian"]) {
+        charts[kind].add(t, [valid ? message[kind][step] : NaN], valid, trial);
+      }
+    });
+    newest = message.p.at(-1);
+  },
+  feedback({ t, sent, value, threshold, reward, valid, block, remaining }) {
+    if (!classes.length) clock.ahead = t - sent;
+    charts.feedback.add(t, [value, block === "training" ? threshold : NaN, reward ? value : NaN], valid);
+    byId("block").textContent = `${block}, ${Math.ceil(remaining)} s left`;
+  },
+  stimulus(message) {
+    const names = Object.keys(message.learners).slice(0, 5);
+    if (String(names) !== String(learners)) legend("learners", (learners = names));
+    charts.stimulus.add(message.t, names.map((name) => message.learners[name].bayesian));
+  },
+  marker({ t, text }) {
+    markers.push({ t, text });
+    markers = markers.slice(-500);
+    list("marker", t, text);
+  },
+  decision(message) {
+    const index = classes.indexOf(message.class);
+    decisions.push({ t: message.t, colour: index < 0 ? "#fff" : colour(index) });
+    decisions = decisions.slice(-500);
+    const value = (message.value ?? message.p).toFixed(2);
+    list("decision", message.t, `${message.class} (${value})`);
+  },
+});
+
+legend("feedback-keys", ["value", "threshold", "rewarded"]);
+
+setInterval(() => {
+  const silence = performance.now() - clock.heard;
+  if (silence > SILENT_MS && performance.now() > SILENT_MS) showState("no service");
+  if (document.hidden || !Number.isFinite(silence)) return;
+  const now = clock.sent + clock.ahead + Math.min(silence, SILENT_MS) / 1000;
+  const recent = (events) => events.filter(({ t }) => t > now - SPAN);
+  const shown = Object.values(charts).filter((chart) => !chart.canvas.parentElement.hidden);
+  byId("empty").hidden = shown.length > 0;
+  shown.forEach((chart, at) => chart.draw(now, recent(markers), at ? [] : recent(decisions), !at));
+  newest?.forEach((p, at) => (byId("classes").children[at].lastChild.textContent = p.toFixed(2)));
+}, 66);

@@ -1,0 +1,1 @@
+"""Results for programs that do not speak ZeroMQ."""
