@@ -52,7 +52,7 @@ class Epoching:
 class Epochs:
     """The trials that were kept, and the events that they were cut around.
 
-    `data` is (trials, channels, times), and `spatial` the reference that was applied to it.
+    `data` is (trials, channels, times), and `spatial` the matrix that was applied to them.
     `event_labels`, `event_runs` and `event_onsets` cover every event, rejected or not, in order;
     `kept` says which of them each trial is.
     """
@@ -66,6 +66,7 @@ class Epochs:
     event_runs: np.ndarray
     event_onsets: np.ndarray
     kept: np.ndarray
+    n_runs: int
     notes: tuple[str, ...] = ()
 
     @property
@@ -78,9 +79,16 @@ class Epochs:
 
 
 def cut_epochs(
-    recordings: Sequence[Recording], classes: Classes, channels: Sequence[str], how: Epoching
+    recordings: Sequence[Recording],
+    classes: Classes,
+    channels: Sequence[str],
+    how: Epoching,
+    cleaning: np.ndarray | None = None,
 ) -> Epochs:
-    """Filter, reference, cut and reject. Recordings of different rates share one time axis."""
+    """Filter, reference, cut and reject. Recordings of different rates share one time axis.
+
+    `cleaning` (channels, channels) applies after the reference.
+    """
     rate = min(recording.main.info.rate for recording in recordings)
     if how.high and rate:
         rate = decimated_rate(rate, _SAMPLES_A_CYCLE * how.high)
@@ -91,26 +99,30 @@ def cut_epochs(
     total = sum(len(onsets) for onsets, _ in events)
     check_limit("values in the trials", total * len(channels) * len(times), _MAX_VALUES)
     spatial = referencing(channels, how.reference)
+    if cleaning is not None:
+        spatial = cleaning @ spatial
 
+    limit = how.reject or np.inf
     parts, whole, peaks = [], [], []
     for recording, (onsets, _) in zip(recordings, events, strict=True):
         continuous = prepare(recording.main, channels, how.low, how.high)
         trials, complete = cut(continuous, onsets, times)
         trials = spatial @ trials
         if how.baseline or how.detrend:
-            remove_baseline(trials, times, how.detrend)
-        parts.append(trials)
-        whole.append(complete)
+            remove_baseline(trials, times)
         peaks.append(np.maximum(trials.max(axis=2), -trials.min(axis=2)))
+        if how.detrend:
+            remove_baseline(trials, times, line=True)
+        parts.append(trials[(peaks[-1] <= limit).all(axis=1)])
+        whole.append(complete)
     complete, peak = np.concatenate(whole), np.concatenate(peaks)
-    too_large = peak > (how.reject or np.inf)
+    too_large = peak > limit
     clean = ~too_large.any(axis=1)
     notes = _losses(total, int(complete.sum()), too_large, channels, how.reject)
     if not clean.any():
         raise UserError(" ".join(["No trial is left.", *notes]))
-    data = np.concatenate(parts)
     return Epochs(
-        data=data if clean.all() else data[clean],
+        data=np.concatenate(parts),
         times=times,
         channels=tuple(channels),
         classes=tuple(classes),
@@ -119,6 +131,7 @@ def cut_epochs(
         event_runs=np.repeat(np.arange(len(events)), [len(onsets) for onsets, _ in events]),
         event_onsets=np.concatenate([onsets for onsets, _ in events]),
         kept=np.flatnonzero(complete)[clean],
+        n_runs=len(recordings),
         notes=notes,
     )
 

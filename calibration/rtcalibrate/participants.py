@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from rtdecode.errors import UserError, listing
+from rtdecode.text import column_key, is_missing, read_table, read_text
 
 RECORDING_ENDINGS = (".xdf", ".edf", ".bdf", ".vhdr", ".set", ".fif", ".csv")
 
@@ -71,12 +72,10 @@ def _from_bids(root: Path, task: str | None) -> list[Participant]:
 
 
 def _from_list(source: Path) -> list[Participant]:
-    from rtdecode.text import read_text
-
     lines = [line.strip() for line in read_text(source).splitlines()]
     lines = [line for line in lines if line and not line.startswith("#")]
-    words = {word.strip('" ').casefold() for line in lines[:8] for word in re.split("[,;\t]", line)}
-    if words & {*_NAME_COLUMNS, *_RECORDING_COLUMNS}:
+    words = {column_key(w.strip('"')) for line in lines[:8] for w in re.split("[,;|\t]", line)}
+    if words & {*map(column_key, (*_NAME_COLUMNS, *_RECORDING_COLUMNS))}:
         return _from_table(source)
     return [
         Participant(_name_of(Path(line)), _expand(source.parent, line))
@@ -85,36 +84,42 @@ def _from_list(source: Path) -> list[Participant]:
 
 
 def _from_table(source: Path) -> list[Participant]:
-    from rtcalibrate.tables import read_columns
-
-    columns = read_columns(source)
-    name_column = next((name for name in _NAME_COLUMNS if name in columns), None)
-    file_column = next((name for name in _RECORDING_COLUMNS if name in columns), None)
-    if not name_column or not file_column:
+    table = read_table(source)
+    name_column, file_column = table.find(*_NAME_COLUMNS), table.find(*_RECORDING_COLUMNS)
+    if name_column is None or file_column is None:
         raise UserError(
             f"{source.name} needs the columns participant and recording, and has "
-            f"{listing(columns)}. For a BIDS data set, give its folder."
+            f"{listing(table.header)}. For a BIDS data set, give its folder."
         )
-    cells: dict[str, dict[str, list[str]]] = {}
-    for row, name in enumerate(columns.pop(name_column)):
-        if not name:
-            raise UserError(f"Row {row + 1} of {source.name} names no participant. Fill it in.")
-        for column, values in columns.items():
-            known = cells.setdefault(name, {}).setdefault(column, [])
-            if values[row] and values[row] not in known:
-                known.append(values[row])
+    rows_of: dict[str, list[list[str]]] = {}
+    for line, cells in table.rows():
+        if not cells[name_column]:
+            raise UserError(f"{source.name}, line {line}, names no participant. Fill it in.")
+        rows_of.setdefault(cells[name_column], []).append(cells)
+
+    def paths(rows: list[list[str]], column: int) -> tuple[Path, ...]:
+        given = dict.fromkeys(cells[column] for cells in rows if not is_missing(cells[column]))
+        if column != file_column:
+            return tuple(_path(source.parent, text) for text in given)
+        return tuple(path for text in given for path in _expand(source.parent, text))
+
+    others = {
+        column_key(name): column
+        for column, name in enumerate(table.header)
+        if column not in (name_column, file_column)
+    }
     return [
         Participant(
             _safe(name),
-            tuple(path for cell in its.pop(file_column) for path in _expand(source.parent, cell)),
-            {key: tuple(_path(source.parent, cell) for cell in its[key]) for key in its},
+            paths(rows, file_column),
+            {key: paths(rows, column) for key, column in others.items()},
         )
-        for name, its in cells.items()
+        for name, rows in rows_of.items()
     ]
 
 
 def _path(folder: Path, text: str) -> Path:
-    return folder / Path(text.replace("\\", "/")).expanduser()
+    return folder / Path(text.replace("\\", "/"))
 
 
 def _expand(folder: Path, text: str) -> tuple[Path, ...]:

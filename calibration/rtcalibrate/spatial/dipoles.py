@@ -120,13 +120,16 @@ def _paper_gains() -> dict[str, np.ndarray]:
 
 @cache
 def _spherical_head() -> tuple[Any, Any, np.ndarray]:
-    """MNE's template electrodes, the sphere fitted to them, and the transform from MNI to head."""
+    """MNE's template electrodes on their best sphere, that sphere, and the MNI-to-head matrix."""
     builtin = mne.channels.get_builtin_montages()
     with _quiet():
         name = "colin27_1005" if "colin27_1005" in builtin else "standard_1005"
         montage = mne.channels.make_standard_montage(name)
         info = mne.create_info(montage.ch_names, 1000.0, "eeg").set_montage(montage)
         sphere = mne.make_sphere_model("auto", "auto", info)
+        for channel in info["chs"]:
+            outward = channel["loc"][:3] - sphere["r0"]
+            channel["loc"][:3] = sphere["r0"] + sphere.radius * outward / np.linalg.norm(outward)
         return info, sphere, mne.channels.compute_native_head_t(montage)["trans"]
 
 

@@ -1,0 +1,1 @@
+"""What the single-trial analyses share: loading, output, plots and thresholds."""

@@ -1,0 +1,140 @@
+"""From a participant's files to trials, and from channels to sources."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rtcalibrate.classes import Classes, resolve_classes
+from rtcalibrate.epochs import Epoching, Epochs, cut_epochs, referencing
+from rtcalibrate.participants import Participant
+from rtcalibrate.preprocessing import pick_channels, prepare, split_names
+from rtcalibrate.spatial.electrodes import group_projection
+from rtcalibrate.spatial.eyes import eye_signals
+from rtcalibrate.spatial.nonstationary import find_sources
+from rtcalibrate.spatial.projection import Projection
+from rtcalibrate.spatial.sobi import OcularCleaning, fit_ocular_cleaning
+from rtdecode.errors import UserError
+from rtdecode.recordings import Recording, read_recordings
+
+_FLAT = 1e-9  # µV
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Loading:
+    """How to read and cut. `events`, `stream` and `device` go to the reader."""
+
+    classes: Sequence[str] = ()
+    channels: str | None = None
+    epoching: Epoching = field(default_factory=Epoching)
+    sobi: bool = False
+    eog: str | None = None
+    events: Sequence[str] | None = None
+    stream: str | None = None
+    device: Sequence[str] | None = None
+
+
+@dataclass(frozen=True)
+class Space:
+    """What to analyse: `channels`, `sources`, `dipoles` or `groups`."""
+
+    kind: str = "sources"
+    count: int | None = None
+    order: str = "mee"
+    dipoles: str = "paper"
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """One participant's trials, and how they came about."""
+
+    epochs: Epochs
+    classes: Classes
+    files: tuple[str, ...]
+    how: Epoching
+    ocular: OcularCleaning | None
+    notes: tuple[str, ...]
+
+
+def read_participant(participant: Participant, loading: Loading) -> list[Recording]:
+    own_events = [str(path) for path in participant.files.get("events", ())]
+    return read_recordings(
+        participant.recordings,
+        events=[*own_events, *(loading.events or ())] or None,
+        stream=loading.stream,
+        device=loading.device,
+    )
+
+
+def load_trials(
+    recordings: Sequence[Recording], loading: Loading, default_classes: Sequence[str] = ()
+) -> Loaded:
+    classes = resolve_classes(loading.classes, recordings, default_classes)
+    channels = pick_channels(recordings, loading.channels)
+    notes = []
+    if flat := _flat_channels(recordings, channels):
+        if len(flat) == len(channels):
+            raise UserError("Every channel is flat. Check the recording with `rtdecode info`.")
+        channels = tuple(name for name in channels if name not in flat)
+        notes.append(f"Left out as flat: {', '.join(flat)}.")
+    ocular = _fit_ocular(recordings, channels, loading) if loading.sobi or loading.eog else None
+    if ocular:
+        notes.append(ocular.summary)
+    epochs = cut_epochs(
+        recordings, classes, channels, loading.epoching, ocular.matrix if ocular else None
+    )
+    notes += epochs.notes
+    for note in notes:
+        log.info(note)
+    files = tuple(recording.name for recording in recordings)
+    return Loaded(epochs, classes, files, loading.epoching, ocular, tuple(notes))
+
+
+def project(epochs: Epochs, space: Space) -> Projection:
+    """The map from the trials' channels to what is analysed. It knows no labels."""
+    if space.kind == "sources":
+        sources = find_sources(epochs.data, space.order)
+        return sources.first(sources.useful_count if space.count is None else space.count)
+    if space.kind == "dipoles":
+        from rtcalibrate.spatial.dipoles import dipole_projection  # MNE is slow to load.
+
+        return dipole_projection(space.dipoles, epochs.channels, epochs.spatial)
+    if space.kind == "groups":
+        return group_projection({}, epochs.channels)
+    identity = np.eye(len(epochs.channels))
+    return Projection(epochs.channels, identity, identity)
+
+
+def _flat_channels(recordings: Sequence[Recording], channels: Sequence[str]) -> list[str]:
+    """Channels that never change in some recording. A reference would hide that."""
+    flat = np.zeros(len(channels), dtype=bool)
+    for recording in recordings:
+        picks = list(recording.main.info.find(channels))
+        still = np.ones(len(channels), dtype=bool)
+        for piece, _ in recording.main.pieces():
+            with np.errstate(invalid="ignore"):
+                still &= ~(np.abs(np.diff(piece[:, picks], axis=0)) > _FLAT).any(axis=0)
+            if not still.any():
+                break
+        flat |= still
+    return [name for name, is_flat in zip(channels, flat, strict=True) if is_flat]
+
+
+def _fit_ocular(
+    recordings: Sequence[Recording], channels: Sequence[str], loading: Loading
+) -> OcularCleaning:
+    how, eog = loading.epoching, split_names(loading.eog)
+    reference = referencing(channels, how.reference)
+    highpass = max(how.low, 1.0)  # Drift would dominate the sources.
+    rates = [recording.main.info.rate for recording in recordings]
+    runs, eyes, usable = [], [], []
+    for recording, rate in zip(recordings, rates, strict=True):
+        run = prepare(recording.main, channels, highpass, how.high)
+        every = max(1, int(rate / (3 * how.high))) if how.high else 1
+        runs.append(run.samples[::every] @ reference.T)
+        eyes.append(eye_signals(recording, run.times[::every], rate / every, eog, highpass))
+        usable.append(run.usable[::every])
+    return fit_ocular_cleaning(runs, eyes, rate / every, usable)

@@ -1,0 +1,112 @@
+"""An analysis's output folder, for one participant or a group."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from rtcalibrate.groups import Outcomes, run_group
+from rtcalibrate.pages import Page
+from rtcalibrate.participants import Participant
+from rtdecode.errors import UserError
+from rtdecode.files import atomic_path, check_output, write_csv
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Output:
+    """Writes into `folder`, but never over one of the `inputs`."""
+
+    folder: Path
+    inputs: tuple[Path, ...] = ()
+
+    def create(self) -> None:
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise UserError(
+                f"Cannot make the folder {self.folder}: {error.strerror}. Give -o another."
+            ) from error
+
+    def check(self) -> None:
+        """Fail before long work if a file stands where the folder would go."""
+        existing = next(path for path in (self.folder, *self.folder.parents) if path.exists())
+        if not existing.is_dir():
+            raise UserError(f"{existing} is a file. Give -o a folder for the report and tables.")
+
+    def path(self, name: str) -> Path:
+        self.create()
+        check_output(self.folder / name, self.inputs)
+        return self.folder / name
+
+    def table(self, name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        write_csv(self.path(name), header, ([*map(_cell, row)] for row in rows))
+
+    def grid(
+        self,
+        name: str,
+        axes: Mapping[str, Sequence[object] | np.ndarray],
+        values: Mapping[str, np.ndarray | float],
+    ) -> None:
+        """A row for each combination of the axes' labels. Values broadcast to that shape."""
+        shape = tuple(len(labels) for labels in axes.values())
+        columns = [np.broadcast_to(value, shape).ravel().tolist() for value in values.values()]
+        rows = zip(itertools.product(*axes.values()), *columns, strict=True)
+        self.table(name, [*axes, *values], ((*labels, *cells) for labels, *cells in rows))
+
+    def array(self, name: str, values: np.ndarray) -> None:
+        with atomic_path(self.path(name)) as scratch:
+            np.save(scratch, values)
+
+    def report(self, page: Page) -> None:
+        page.write(self.path("report.html"))
+
+
+@dataclass(frozen=True)
+class Group:
+    participants: Sequence[Participant]
+    jobs: int = 1
+    cluster: str | None = None
+
+    def run(
+        self, analyse: Callable[[Participant, Output], Result], output: Output
+    ) -> Outcomes[Result]:
+        """Analyse each participant into a folder of their name, and list how each fared."""
+        # A group's own list may well have the usual name, and lie in this folder.
+        listed = output.folder / "participants.csv"
+        name = "status.csv" if listed.absolute() in output.inputs else listed.name
+        output.path(name)
+        output = replace(output, folder=output.folder.absolute())
+        outcomes = run_group(
+            partial(_in_own_folder, analyse, output), self.participants, self.jobs, self.cluster
+        )
+        output.table(
+            name,
+            ("participant", "status", "problem"),
+            (
+                (p.name, "failed" if p.name in outcomes.failures else "done", problem)
+                for p in self.participants
+                for problem in [outcomes.failures.get(p.name, "")]
+            ),
+        )
+        return outcomes
+
+
+def _in_own_folder(
+    analyse: Callable[[Participant, Output], Result], output: Output, participant: Participant
+) -> Result:
+    return analyse(participant, replace(output, folder=output.folder / participant.name))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool | np.bool_):
+        return int(value)
+    if isinstance(value, float | np.floating):
+        return "" if math.isnan(value) else float(f"{value:.9g}")
+    return value

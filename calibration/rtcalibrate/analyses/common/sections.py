@@ -1,0 +1,120 @@
+"""Parts of a report that several analyses show."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rtcalibrate.analyses.common.loading import Loaded
+from rtcalibrate.pages import GREY, Page, scalp_map
+from rtdecode.errors import listing
+
+MOST_PANELS = 24
+TIME_LABEL = "Time from the marker (ms)"
+
+_MOST_ROW_LABELS = 32
+
+
+@contextmanager
+def panels(
+    page: Page, caption: str, count: int, columns: int, height: float, **options: Any
+) -> Iterator[list[Axes]]:
+    """A figure of `count` axes in rows of `columns`, each `height` inches high."""
+    columns = min(columns, max(count, 2))
+    rows = math.ceil(count / columns)
+    with page.figure(
+        caption, rows, columns, height=0.5 + rows * height, squeeze=False, **options
+    ) as grid:
+        for unused in grid.flat[count:]:
+            unused.remove()
+        for lowest in grid.flat[max(0, count - columns) : count]:
+            lowest.xaxis.set_tick_params(labelbottom=True)
+        yield list(grid.flat[:count])
+
+
+def show_maps(
+    page: Page, caption: str, maps: np.ndarray, titles: Sequence[str], channels: Sequence[str]
+) -> None:
+    """Scalp maps (channels, maps), each on a scale of its own."""
+    count = min(len(titles), MOST_PANELS)
+    with panels(page, caption, count, columns=6, height=1.7) as axes:
+        for one, values, title in zip(axes, maps.T, titles, strict=False):
+            scalp_map(one, values, channels, title)
+
+
+def time_image(
+    axes: Axes, values: np.ndarray, names: Sequence[str], times: np.ndarray, **colours: Any
+) -> Any:
+    """Draw (rows, times) as an image with a labelled row each. Gives it, for a colour bar."""
+    half_step = 500 * (times[1] - times[0]) if len(times) > 1 else 0.5
+    extent = (1000 * times[0] - half_step, 1000 * times[-1] + half_step, len(names) - 0.5, -0.5)
+    image = axes.imshow(values, aspect="auto", extent=extent, interpolation="nearest", **colours)
+    every = math.ceil(len(names) / _MOST_ROW_LABELS)
+    axes.set_yticks(range(0, len(names), every), list(names)[::every], fontsize=7)
+    mark_onset(axes, times)
+    return image
+
+
+def image_height(rows: int) -> float:
+    return 0.7 + 0.12 * min(max(rows, 6), _MOST_ROW_LABELS)
+
+
+def mark_onset(axes: Axes, times: np.ndarray) -> None:
+    if times[0] < 0 < times[-1]:
+        axes.axvline(0, color=GREY, linewidth=0.7)
+
+
+def milliseconds(time: float) -> str:
+    return f"{round(1000 * time)} ms"
+
+
+def describe_trials(page: Page, loaded: Loaded, more_notes: Sequence[str] = ()) -> None:
+    """The section that says which trials were analysed, and how they were prepared."""
+    epochs, how = loaded.epochs, loaded.how
+    page.heading("Trials")
+    marked = np.bincount(epochs.event_labels, minlength=len(epochs.classes))
+    kept = np.bincount(epochs.labels, minlength=len(epochs.classes))
+    page.table(
+        ("Class", "Markers", "Trials", "Kept"),
+        [
+            (name, listing(keys), marked[index], kept[index])
+            for index, (name, keys) in enumerate(loaded.classes.items())
+        ],
+    )
+    reference = how.reference
+    if reference.casefold() == "auto":
+        reference = "average" if len(epochs.channels) >= 8 else "none"
+    baseline = "line" if how.detrend else "mean" if how.baseline else ""
+    page.items(
+        [
+            f"Recordings: {listing(loaded.files, 30)}.",
+            f"Channels: {listing(epochs.channels, 70)}. Reference: {reference}.",
+            f"High-pass {_edge(how.low)} and low-pass {_edge(how.high)}, without phase shift. "
+            f"{milliseconds(epochs.times[0])} to {milliseconds(epochs.times[-1])}, "
+            f"at {1 / (epochs.times[1] - epochs.times[0]):.4g} Hz."
+            + (
+                f" The {baseline} fitted before the marker is subtracted."
+                if baseline and np.sum(epochs.times < 0) > 1
+                else ""
+            ),
+            *loaded.notes,
+            *more_notes,
+        ]
+    )
+    if loaded.ocular and loaded.ocular.ocular.any():
+        removed = loaded.ocular.ocular
+        titles = [f"r = {value:.2f}" for value in loaded.ocular.correlations[removed]]
+        caption = "The ocular sources that were removed, and their correlation with the eyes."
+        show_maps(page, caption, loaded.ocular.maps[:, removed], titles, epochs.channels)
+
+
+def report_failures(page: Page, failures: Mapping[str, str]) -> None:
+    for name, problem in failures.items():
+        page.verdict(f"{name} is left out: {problem}", "bad")
+
+
+def _edge(frequency: float) -> str:
+    return f"{frequency:g} Hz" if frequency else "off"

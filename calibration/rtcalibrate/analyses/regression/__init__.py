@@ -1,0 +1,1 @@
+"""`analyze behaviour` and `analyze stimulus`: regression at each time point."""

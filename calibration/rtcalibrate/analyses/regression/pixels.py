@@ -1,0 +1,105 @@
+"""Maps of R² over the pixels of the masks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from rtcalibrate.analyses.common.output import Output
+from rtcalibrate.analyses.common.sections import milliseconds, panels
+from rtcalibrate.analyses.common.thresholds import corrected_p, threshold
+from rtcalibrate.analyses.regression.curves import Curves
+from rtcalibrate.analyses.regression.linear import LinearFits
+from rtcalibrate.pages import Page, colour
+
+_MOST_MAPS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class PixelMaps:
+    """`fits` has a target for each cell of `shape` (bands, rows, columns).
+
+    `chance_mean` holds each permutation's highest mean R² over the cells.
+    """
+
+    curves: Curves
+    fits: LinearFits
+    shape: tuple[int, ...]
+    chance_mean: np.ndarray
+
+    @property
+    def moments(self) -> np.ndarray:
+        """The time points worth a map: the highest peaks beyond chance, or else the highest."""
+        curves = self.curves
+        padded = np.pad(curves.together, 1)
+        peaks = find_peaks(padded, height=curves.limit, prominence=curves.limit / 2)[0] - 1
+        highest = peaks[np.argsort(-curves.together[peaks])[:_MOST_MAPS]]
+        return np.union1d(highest, [curves.peak])
+
+
+def write_pixels(maps: PixelMaps, output: Output) -> None:
+    curves, fits = maps.curves, maps.fits
+    output.array("pixel_r2.npy", fits.r2.reshape(-1, *maps.shape).astype(np.float32))
+    by_source = fits.correlations.reshape(len(curves.times), -1, *maps.shape)
+    output.array("pixel_correlations.npy", by_source.astype(np.float32))
+    at_peaks = fits.r2[maps.moments].reshape(-1, *maps.shape)
+    places = dict(zip(("band", "row", "column"), map(range, maps.shape), strict=True))
+    output.grid(
+        "pixels.csv",
+        {"time": curves.times[maps.moments], **places},
+        {"r2": at_peaks, "p_corrected": corrected_p(at_peaks, curves.chance)},
+    )
+    mean = fits.r2.mean(axis=1)
+    output.grid(
+        "mean_r2.csv",
+        {"time": curves.times},
+        {
+            "r2": mean,
+            "threshold": threshold(maps.chance_mean, curves.alpha),
+            "p_corrected": corrected_p(mean, maps.chance_mean),
+        },
+    )
+
+
+def show_pixels(page: Page, maps: PixelMaps) -> None:
+    curves = maps.curves
+    page.heading("Pixel maps")
+    _show_row(
+        page,
+        "R² of each pixel from all sources. Outlines enclose what passes the threshold.",
+        maps.fits.r2[maps.moments].reshape(-1, *maps.shape),
+        [milliseconds(time) for time in curves.times[maps.moments]],
+        curves.limit,
+    )
+    best = np.sort(np.argsort(-curves.alone.max(axis=1))[:_MOST_MAPS])
+    peaks = curves.alone[best].argmax(axis=1)
+    _show_row(
+        page,
+        "R² of each pixel from one source, at that source's best time.",
+        np.square(maps.fits.correlations[peaks, best]).reshape(-1, *maps.shape),
+        [
+            f"{curves.sources[source]}, {milliseconds(curves.times[peak])}"
+            for source, peak in zip(best, peaks, strict=True)
+        ],
+        curves.limit_alone,
+    )
+
+
+def _show_row(
+    page: Page, caption: str, maps: np.ndarray, titles: Sequence[str], limit: float
+) -> None:
+    count, bands = len(maps), min(maps.shape[1], _MOST_MAPS)
+    height = 1.8 if count > 3 else 2.6
+    with panels(page, caption, count * bands, columns=count, height=height) as axes:
+        for index, one in enumerate(axes):
+            band, column = divmod(index, count)
+            values = maps[column, band]
+            image = one.imshow(values, vmin=0, vmax=max(maps.max(), limit), cmap="Greys")
+            if min(values.shape) > 1 and values.min() < limit < values.max():
+                one.contour(values, [limit], colors=colour(1), linewidths=1)
+            title = titles[column] + (f", band {band}" if bands > 1 else "")
+            one.set(xticks=[], yticks=[])
+            one.set_title(title, fontsize=8)
+            one.spines[:].set_visible(True)
+        axes[0].figure.colorbar(image, ax=axes, label="R²", shrink=0.8)

@@ -1,0 +1,1 @@
+"""`analyze surprise`: which observer of the stimuli explains single trials."""

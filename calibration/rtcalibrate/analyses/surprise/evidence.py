@@ -1,0 +1,54 @@
+"""The evidence that one regressor explains single-trial amplitudes.
+
+The model is y = x θ + ε, with θ ~ N(0, λ₂) and ε ~ N(0, λ₁ I), for z-scored y and a centred x of
+length 1. The two variances that EM converges to have a closed form, and at them the free energy
+equals the marginal likelihood N(y; 0, λ₁ I + λ₂ x x'). All depends on b = x'y alone.
+"""
+
+import math
+
+import numpy as np
+
+from rtdecode.inference.learners import PAPER_TAUS, Learners, change_regressors
+
+MODELS = ("BS0", "BS1", "BS2", "BS3", "BS4", "SC", "LIN")
+SURPRISE_MODELS = len(PAPER_TAUS)
+STRONG = 3.0  # nats
+
+
+def model_regressors(symbols: np.ndarray, n_symbols: int) -> np.ndarray:
+    """A row for each of `MODELS`, and a column for each stimulus of one run."""
+    return np.vstack([surprise_regressors(symbols, n_symbols), *change_regressors(symbols)])
+
+
+def surprise_regressors(
+    symbols: np.ndarray, n_symbols: int, taus: tuple[float, ...] = PAPER_TAUS
+) -> np.ndarray:
+    return Learners(n_symbols, taus).run(symbols).bayesian.T
+
+
+def unit_rows(values: np.ndarray) -> np.ndarray:
+    """Centre each row and scale it to length 1. A constant row becomes 0."""
+    centred = values - values.mean(axis=-1, keepdims=True)
+    lengths = np.linalg.norm(centred, axis=-1, keepdims=True)
+    varies = lengths > 1e-9 * np.abs(values).max(axis=-1, keepdims=True)
+    return np.asarray(centred / np.where(varies, lengths, np.inf))
+
+
+def variances(correlations: np.ndarray, trials: int) -> tuple[np.ndarray, np.ndarray]:
+    """λ₁ and λ₂ at the maximum, given the correlation of x and y. λ₂ is 0 unless b² passes 1."""
+    explained = np.maximum(trials * correlations**2, 1)
+    noise = (trials - explained) / (trials - 1)
+    return noise, explained - noise
+
+
+def log_bayes_factors(correlations: np.ndarray, trials: int) -> np.ndarray:
+    """The log evidence less that of M0. Never below 0, since λ₂ = 0 turns the model into M0."""
+    explained = np.clip(trials * correlations**2, 1, trials * (1 - 1e-6))
+    noise = np.log1p((1 - explained) / (trials - 1))
+    return np.asarray(-((trials - 1) * noise + np.log(explained)) / 2 + 0.0)
+
+
+def null_log_evidence(trials: int) -> float:
+    """M0's: a constant explains nothing of centred data, which leaves N(y; 0, I)."""
+    return -trials * (math.log(2 * math.pi) + 1) / 2

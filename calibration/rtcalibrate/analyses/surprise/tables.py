@@ -1,0 +1,102 @@
+"""The tables of `analyze surprise`, and the settings file for the live learner."""
+
+import json
+import logging
+from collections.abc import Mapping
+
+from rtcalibrate.analyses.common.output import Output
+from rtcalibrate.analyses.surprise.evidence import MODELS, SURPRISE_MODELS
+from rtcalibrate.analyses.surprise.findings import Findings
+from rtcalibrate.analyses.surprise.study import Evidence
+from rtcalibrate.classes import Classes
+from rtdecode.files import write_text
+
+LEARNER_FILE = "learner.toml"
+
+log = logging.getLogger(__name__)
+
+
+def write_tables(findings: Findings, output: Output) -> None:
+    evidence = findings.evidence
+    sources, times = evidence.sources, evidence.times
+    output.grid(
+        "evidence.csv",
+        {"model": MODELS, "source": sources, "time": times},
+        {
+            "log_evidence": evidence.null_log_evidence + evidence.log_bayes_factors,
+            "log_bayes_factor": evidence.log_bayes_factors,
+            "correlation": evidence.correlations,
+            "p_corrected": findings.p,
+            "found": findings.passes,
+        },
+    )
+    deviant, standard = evidence.responses
+    output.grid(
+        "difference.csv",
+        {"source": sources, "time": times},
+        {"deviant": deviant, "standard": standard, "difference": deviant - standard},
+    )
+    output.table(
+        "findings.csv",
+        ("model", "source", "time", "start", "stop", "log_bayes_factor", "lead", "p_corrected"),
+        (
+            (
+                MODELS[peak.model],
+                sources[peak.source],
+                *times[[peak.time, peak.window.start, peak.window.stop - 1]],
+                findings.height(peak),
+                findings.lead(peak),
+                findings.p[peak[:3]],
+            )
+            for peak in findings.peaks
+        ),
+    )
+    found = [peak for peak in findings.peaks if peak.is_surprise]
+    output.table(
+        "tau.csv",
+        ("source", "time", "tau", "low", "high", "found"),
+        (
+            (sources[peak.source], times[peak.time], *peak.tau(evidence), bool(found))
+            for peak in found or [findings.highest(SURPRISE_MODELS)]
+        ),
+    )
+
+
+def write_members(findings: Findings, members: Mapping[str, Evidence], output: Output) -> None:
+    """Each participant's share in each of the group's findings."""
+    output.table(
+        "group.csv",
+        ("participant", "model", "source", "time", "log_bayes_factor", "tau", "low", "high"),
+        (
+            (
+                name,
+                MODELS[peak.model],
+                own.sources[peak.source],
+                own.times[peak.time],
+                own.log_bayes_factors[peak[:3]],
+                *(peak.tau(own) if peak.is_surprise else ("", "", "")),
+            )
+            for peak in findings.peaks or [findings.highest()]
+            for name, own in members.items()
+        ),
+    )
+
+
+def write_learner(findings: Findings, classes: Classes, roving: bool, output: Output) -> None:
+    """Save τ as `serve --settings` reads it, if surprise was found."""
+    path, peak = output.path(LEARNER_FILE), findings.surprise_peak
+    if peak is None:
+        if path.exists():
+            log.warning("No surprise was found, so %s still holds an earlier τ.", path)
+        return
+    tau = peak.tau(findings.evidence)
+    lines = [f"# The 95% interval of tau is {tau.low:.3g} to {tau.high:.3g}.", "[stimuli]"]
+    if roving:
+        lines.append("roving = true")
+    elif all(len(keys) == 1 for keys in classes.values()):
+        symbols = json.dumps([key for (key,) in classes.values()], ensure_ascii=False)
+        lines += ["roving = false", f"symbols = {symbols}"]
+    else:
+        lines.append("# The analysis pooled markers into classes; send one marker a stimulus.")
+    lines += ["", "[[stimuli.learners]]", 'name = "fitted"', f"tau = {float(f'{tau.value:.4g}')}"]
+    write_text(path, "\n".join(lines) + "\n")
