@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import weakref
 from functools import partial
 from typing import Any
 
@@ -28,8 +29,10 @@ class Publisher:
 
     def __init__(self, address: str | None) -> None:
         """Without an address, messages are numbered and stamped but go nowhere."""
-        self._context = zmq.Context()
-        self._socket = self._context.socket(zmq.PUB)
+        context = zmq.Context()
+        self._socket = context.socket(zmq.PUB)
+        # Also if never called: collecting a context together with its open socket would hang.
+        self.close = weakref.finalize(self, _close, self._socket, context)
         self._socket.sndhwm = _QUEUED_MESSAGES
         self._socket.linger = _LINGER_MS
         self._socket.maxmsgsize = _LONGEST_SUBSCRIPTION
@@ -55,9 +58,10 @@ class Publisher:
         self._send(frame)
         entry[1] += 1
 
-    def close(self) -> None:
-        self._socket.close()
-        self._context.term()
+
+def _close(socket: zmq.Socket, context: zmq.Context) -> None:
+    socket.close()
+    context.term()
 
 
 def bind(socket: zmq.Socket, address: str, flag: str) -> str:
