@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Everything in fast-math except the assumption that NaN and infinity never occur.
 _NAN_SAFE_FASTMATH = {"contract", "reassoc", "nsz", "arcp"}
 
+_config: Any = numba.config  # Its attributes are made at run time.
 _fingerprints: dict[str, str] = {}
 
 
@@ -33,23 +34,23 @@ def inlined(function: Function) -> Function:
 
     Without numba's reference counting, passing a tuple of arrays around costs nothing.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, numba.njit(_nrt=False, forceinline=True, **options)(function))
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))
 
 
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
     dispatcher = numba.njit(fastmath=fastmath, nogil=True, error_model="numpy")(function)
-    if numba.config.DISABLE_JIT:
+    if _config.DISABLE_JIT:
         return function
-    usual_folder = numba.config.CACHE_DIR
+    usual_folder = _config.CACHE_DIR
     root = Path(os.environ.get("RTDECODE_CACHE") or user_cache_path("rtdecode", appauthor=False))
-    numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__))
+    _config.CACHE_DIR = str(root / _fingerprint(function.__module__))
     try:
         dispatcher.enable_caching()
     except RuntimeError:
         pass  # No folder can be written, so each start compiles anew.
     finally:
-        numba.config.CACHE_DIR = usual_folder
+        _config.CACHE_DIR = usual_folder
     return cast(Function, dispatcher)
 
 

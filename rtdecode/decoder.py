@@ -10,6 +10,7 @@ from rtdecode.errors import UserError
 from rtdecode.inference.look import Look
 from rtdecode.model import Model
 from rtdecode.signal.extractor import Health
+from rtdecode.signal.gaze.events import is_eye_marker
 from rtdecode.signal.gaze.tracker import Seen
 from rtdecode.signal.info import SignalInfo
 from rtdecode.signal.pipeline import BLOCK
@@ -94,7 +95,8 @@ class Decoder:
 
     def mark(self, time: float, text: str) -> None:
         """Take a marker, early or up to 10 s late. Only its timing is ever used."""
-        if math.isfinite(time):
+        # A recorded session repeats the eye events that the decoder finds for itself.
+        if math.isfinite(time) and not (self.model.gaze and is_eye_marker(text)):
             self.stepper.mark(time, text)
             self._feeds.mark(time, text)
 

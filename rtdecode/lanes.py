@@ -5,8 +5,8 @@ mean. LLVM maps the vector onto whatever registers the processor has. Nothing he
 rows are padded with `padded`.
 """
 
+import math
 import operator
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,11 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+LOWEST_EXPONENT = -400.0
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
+_LOG_2 = (0.693145751953125, 1.4286068203094173e-06)  # The first part multiplies exactly.
 
 
 def padded(length: int) -> int:
@@ -95,10 +97,36 @@ def _total(typing: Any, value: Any) -> Any:
     return types.float64(_lanes), emit
 
 
-load: Callable[[np.ndarray, int], Any] = intrinsic(_load)  # from a flat position in a C array
-store: Callable[[np.ndarray, int, Any], None] = intrinsic(_store)
-spread: Callable[[float], Any] = intrinsic(_spread)  # one number in every lane
-total: Callable[[Any], float] = intrinsic(_total)
+def _exp(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def add_product(a: Any, b: Any, c: Any) -> Any:
+            return builder.fadd(builder.fmul(a, b, flags=("contract",)), c, flags=("contract",))
+
+        def every(number: float) -> Any:
+            return ir.Constant(_VECTOR, [number] * LANES)
+
+        floor = every(LOWEST_EXPONENT)
+        x = builder.select(builder.fcmp_ordered(">", arguments[0], floor), arguments[0], floor)
+        # x = n log 2 + rest. Adding 1.5 × 2⁵² rounds n and leaves it in the lowest bits.
+        rounder = every(1.5 * 2**52 + 1023)
+        shifted = add_product(x, every(1 / math.log(2)), rounder)
+        n = builder.fsub(shifted, rounder)
+        rest = add_product(n, every(-_LOG_2[1]), add_product(n, every(-_LOG_2[0]), x))
+        series = every(1 / math.factorial(13))
+        for power in range(12, -1, -1):
+            series = add_product(series, rest, every(1 / math.factorial(power)))
+        integers = ir.VectorType(ir.IntType(64), LANES)
+        bits = builder.shl(builder.bitcast(shifted, integers), ir.Constant(integers, [52] * LANES))
+        return builder.fmul(series, builder.bitcast(bits, _VECTOR))
+
+    return _lanes(_lanes), emit
+
+
+load: Any = intrinsic(_load)  # (C-ordered array, flat position)
+store: Any = intrinsic(_store)  # (array, flat position, lanes)
+spread: Any = intrinsic(_spread)  # one number in every lane
+total: Any = intrinsic(_total)  # the sum of the lanes
+exp: Any = intrinsic(_exp)  # to rounding, from LOWEST_EXPONENT to 700; lower values count as that
 
 
 def _define_operator(symbol: Any, instruction: str) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdecode.compiled import inlined
-from rtdecode.lanes import aligned_zeros, padded
+from rtdecode.lanes import LANES, aligned_zeros, exp, load, padded, spread, store, total
 from rtdecode.signal.panels import Panels, multiply, to_panels
 
 _TINY = 1e-100
@@ -26,6 +26,7 @@ class Arrivals(NamedTuple):
 class Belief(NamedTuple):
     transitions: Panels  # transposed
     arrivals: Arrivals
+    log_likelihoods: np.ndarray  # the evidence to condition on; padded, like the probabilities
     predicted_probs: np.ndarray
     log_predicted: np.ndarray  # kept only where tiny
     filtered_probs: np.ndarray
@@ -40,11 +41,16 @@ def make_arrivals(transitions: np.ndarray) -> Arrivals:
 
 def make_belief(transitions: np.ndarray) -> Belief:
     count = len(transitions)
+    log_likelihoods = aligned_zeros(padded(count))
+    log_likelihoods[count:] = -1e300
     return Belief(
         to_panels([(transitions.T, 0)]),
         make_arrivals(transitions),
-        aligned_zeros(padded(count)),
-        *(np.zeros(count) for _ in range(3)),
+        log_likelihoods=log_likelihoods,
+        predicted_probs=aligned_zeros(padded(count)),
+        log_predicted=np.zeros(count),
+        filtered_probs=aligned_zeros(padded(count)),
+        log_filtered=np.zeros(count),
     )
 
 
@@ -70,52 +76,52 @@ def predict(belief: Belief) -> None:
 
 
 @inlined
-def condition(belief: Belief, log_likelihoods: np.ndarray) -> tuple[float, float]:
+def condition(belief: Belief) -> tuple[float, float]:
     """`filtered ∝ predicted × likelihood`.
 
     Returns the Shannon surprise, -log p(x | past), and the Bayesian one, KL(predicted ‖ filtered).
     """
     predicted, filtered = belief.predicted_probs, belief.filtered_probs
-    count = len(log_likelihoods)
-    best = 0
+    log_likelihoods, count = belief.log_likelihoods, len(belief.log_filtered)
+    peak, log_scale = log_likelihoods[0], 0.0
     for state in range(1, count):
-        if log_likelihoods[state] > log_likelihoods[np.uint64(best)]:
-            best = state
-    peak, log_scale = log_likelihoods[best], 0.0
-    evidence, expected = 0.0, 0.0
-    if predicted[best] >= 1e-20:
-        # What underflows here is too small to count in the sum.
-        for state in range(count):
-            filtered[state] = predicted[state] * np.exp(log_likelihoods[state] - peak)
-    else:
-        peak, log_scale = _weigh_in_logs(belief, log_likelihoods)
+        peak = max(peak, log_likelihoods[state])
+    sums = spread(0.0)
+    for lane in range(0, count, LANES):
+        joint = load(predicted, lane) * exp(load(log_likelihoods, lane) - spread(peak))
+        store(filtered, lane, joint)
+        sums = sums + joint
+    evidence = total(sums)
+    if evidence < 1e-20:  # Above that, what underflowed is too small to count in the sum.
+        peak, log_scale, evidence = _weigh_in_logs(belief)
+    log_evidence, inverse, sums = np.log(evidence) + log_scale, spread(1 / evidence), spread(0.0)
+    for lane in range(0, count, LANES):
+        store(filtered, lane, load(filtered, lane) * inverse)
+        sums = sums + load(predicted, lane) * (load(log_likelihoods, lane) - spread(peak))
     for state in range(count):
-        evidence += filtered[state]
-        expected += predicted[state] * (log_likelihoods[state] - peak)
-    log_evidence, inverse = np.log(evidence) + log_scale, 1 / evidence
-    for state in range(count):
-        filtered[state] *= inverse
         if min(filtered[state], predicted[state]) < _TINY:
             before = _log(predicted[state], belief.log_predicted[state])
             belief.log_filtered[state] = before + (log_likelihoods[state] - peak) - log_evidence
             filtered[state] = np.exp(belief.log_filtered[state])
-    return -(peak + log_evidence), max(log_evidence - expected, 0.0)
+    return -(peak + log_evidence), max(log_evidence - total(sums), 0.0)
 
 
 @inlined
-def _weigh_in_logs(belief: Belief, log_likelihoods: np.ndarray) -> tuple[float, float]:
-    """Scale by the largest product. Returns its log likelihood and its log prior."""
-    joint, best, log_prior = belief.filtered_probs, -1, 0.0
-    for state in range(len(joint)):
+def _weigh_in_logs(belief: Belief) -> tuple[float, float, float]:
+    """Scale by the largest product. Returns its log likelihood and log prior, and the sum."""
+    log_likelihoods, joint = belief.log_likelihoods, belief.filtered_probs
+    best, log_prior, whole = -1, 0.0, 0.0
+    for state in range(len(belief.log_filtered)):
         joint[state] = _log(belief.predicted_probs[state], belief.log_predicted[state])
         if best < 0 or joint[state] - log_prior > log_likelihoods[best] - log_likelihoods[state]:
             best, log_prior = state, joint[state]
     peak = log_likelihoods[best]
-    for state in range(len(joint)):
+    for state in range(len(belief.log_filtered)):
         joint[state] = np.exp(
             min((joint[state] - log_prior) + (log_likelihoods[state] - peak), 0.0)
         )
-    return peak, log_prior
+        whole += joint[state]
+    return peak, log_prior, whole
 
 
 @inlined

@@ -8,7 +8,7 @@ import numpy as np
 from rtdecode.compiled import inlined
 from rtdecode.inference.network import Emissions
 from rtdecode.lanes import LANES, aligned_zeros, load, pad_rows, padded, spread, total
-from rtdecode.signal.panels import Panels, multiply, to_panels
+from rtdecode.signal.panels import Panels, multiply, multiply_four, to_panels
 
 _FARTHEST = 1e280  # A squared distance beyond this, or NaN, is no evidence.
 _TRUST = 5.0  # s of evidence that the calibration's own offset counts for
@@ -50,13 +50,13 @@ class Scorer(NamedTuple):
     drift: np.ndarray
     drift_steps: np.ndarray
     features: np.ndarray  # less the drift
-    whitened: np.ndarray
+    whitened: np.ndarray  # a row for each of four steps
     mixture_scores: np.ndarray
 
 
 def make_scorer(all_emissions: Sequence[Emissions], step_rate: float) -> Scorer:
-    inputs, components, blocks, centres, scales, state_means = [], [], [], [], [], []
-    drifting = []
+    inputs, blocks, centres, scales, state_means, drifting = [], [], [], [], [], []
+    components: list[tuple] = []
     feature = whitened_at = centre_at = 0
     for emissions in all_emissions:
         count, size = emissions.means.shape
@@ -102,51 +102,62 @@ def make_scorer(all_emissions: Sequence[Emissions], step_rate: float) -> Scorer:
         drift=np.zeros(feature),
         drift_steps=np.zeros(len(inputs)),
         features=np.zeros(feature),
-        whitened=aligned_zeros(whitened_at),
+        whitened=aligned_zeros(4, whitened_at),
         mixture_scores=np.zeros(len(components)),
     )
 
 
 @inlined
-def score_step(
-    scorer: Scorer, features: np.ndarray, present: np.ndarray, log_likelihoods: np.ndarray
-) -> bool:
-    """Write the tempered log p(features | state), and say whether there was any evidence.
+def whiten_steps(scorer: Scorer, features: np.ndarray) -> int:
+    """Whiten the first row of `features`, or the first four. Returns how many."""
+    is_drifting = False  # Then each step depends on the one before.
+    for index in range(len(scorer.inputs)):
+        is_drifting |= scorer.inputs[index].drift_gain > 0
+    if len(features) >= 4 and not is_drifting:
+        multiply_four(scorer.whitening, features, scorer.whitened)
+        return 4
+    for feature in range(len(scorer.drift)):
+        scorer.features[feature] = features[0, feature] - scorer.drift[feature]
+    multiply(scorer.whitening, scorer.features, scorer.whitened[0])
+    return 1
+
+
+@inlined
+def score_step(scorer: Scorer, row: int, present: np.ndarray, log_likelihoods: np.ndarray) -> bool:
+    """Write the tempered log p(features | state) of a whitened row. False without evidence.
 
     An input that is not `present` is marginalised out. So is one whose features are not finite,
     and `present` is corrected.
     """
-    for feature in range(len(features)):
-        scorer.features[feature] = features[feature] - scorer.drift[feature]
-    for state in range(len(log_likelihoods)):
-        log_likelihoods[state] = 0.0
-    multiply(scorer.whitening, scorer.features, scorer.whitened)
-    has_evidence = False
+    has_evidence, states = False, scorer.mixture_of_state.shape[1]
     for index in range(len(scorer.inputs)):
-        present[index] = present[index] and _score_mixtures(scorer, index)
+        present[index] = present[index] and _score_mixtures(scorer, index, scorer.whitened[row])
         if present[index]:
-            has_evidence = True
             tempering = scorer.inputs[index].tempering
-            for state in range(len(log_likelihoods)):
-                mixture = scorer.mixture_of_state[index, state]
-                log_likelihoods[state] += tempering * scorer.mixture_scores[mixture]
+            for state in range(states):
+                score = tempering * scorer.mixture_scores[scorer.mixture_of_state[index, state]]
+                log_likelihoods[state] = log_likelihoods[state] + score if has_evidence else score
+            has_evidence = True
+    if not has_evidence:
+        for state in range(states):
+            log_likelihoods[state] = 0.0
     return has_evidence
 
 
 @inlined
-def _score_mixtures(scorer: Scorer, index: int) -> bool:
+def _score_mixtures(scorer: Scorer, index: int, whitened: np.ndarray) -> bool:
     this, scores = scorer.inputs[index], scorer.mixture_scores
     width, is_diagonal = this.width, this.is_diagonal
     last_mixture = -1
     for position in range(this.first_component, this.stop_component):
         component = scorer.components[np.uint64(position)]
-        squares = spread(0.0)
-        for lane in range(0, width, LANES):
-            whitened = load(scorer.whitened, component.whitened_at + lane)
+        squares, lane = spread(0.0), 0
+        while lane < width:
+            value = load(whitened, component.whitened_at + lane)
             if is_diagonal:
-                whitened = whitened * load(scorer.scales, component.centre_at + lane)
-            away = whitened - load(scorer.centres, component.centre_at + lane)
-            squares = squares + away * away
+                value = value * load(scorer.scales, component.centre_at + lane)
+            away = value - load(scorer.centres, component.centre_at + lane)
+            squares, lane = squares + away * away, lane + LANES
         distance = total(squares)
         if not distance < _FARTHEST:
             return False

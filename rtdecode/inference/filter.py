@@ -8,9 +8,9 @@ import numpy as np
 from rtdecode.binding import Box, bind, variables
 from rtdecode.compiled import compiled, inlined
 from rtdecode.inference.belief import Belief, condition, make_belief, predict, set_predicted
-from rtdecode.inference.emissions import Scorer, make_scorer, score_step, track_drift
+from rtdecode.inference.emissions import Scorer, make_scorer, score_step, track_drift, whiten_steps
 from rtdecode.inference.network import Network
-from rtdecode.lanes import aligned_zeros, padded
+from rtdecode.lanes import LANES, aligned_zeros, load, padded, spread, total
 from rtdecode.signal.panels import Panels, multiply, to_panels
 from rtdecode.signal.pipeline import BLOCK
 
@@ -71,7 +71,7 @@ class BayesFilter:
         self._readout = _Readout(
             variables(sharpness=float(network.sharpness)),
             to_panels([(network.class_weights.T, 0)]),
-            np.ones(network.n_classes),
+            aligned_zeros(padded(network.n_classes)),
             aligned_zeros(padded(network.n_classes)),
         )
         self.reweigh(np.ones(network.n_classes))
@@ -89,11 +89,11 @@ class BayesFilter:
     def reweigh(self, factors: np.ndarray) -> None:
         """Multiply the published odds of each class, as a change of prior does."""
         gains = factors / factors.max() * self.network.class_gains
-        self._readout.gains[:] = np.maximum(gains, 1e-300)
+        self._readout.gains[: len(gains)] = np.maximum(gains, 1e-300)
 
     def class_probs(self, state_probs: np.ndarray) -> np.ndarray:
         """What would be published for other beliefs over the states, shape (n, states)."""
-        return self.network.class_probs(state_probs, self._readout.gains)
+        return self.network.class_probs(state_probs, self._readout.gains[: self.network.n_classes])
 
     def run(self, features: np.ndarray, present: np.ndarray) -> Filtered:
         result = Filtered.zeros(len(features), self.network.n_classes, len(self.network.states))
@@ -127,14 +127,18 @@ def _advance(box: Box, count: int) -> None:
 @inlined
 def _filter_steps(state: _State, count: int) -> None:
     scorer, belief, out = state.scorer, state.belief, state.out
+    first = whitened = 0
     for row in range(count):
-        log_likelihoods, present = out.log_likelihoods[row], state.present[row]
-        has_evidence = score_step(scorer, state.features[row], present, log_likelihoods)
-        shannon, bayesian = condition(belief, log_likelihoods)
+        if row == first + whitened:
+            first, whitened = row, whiten_steps(scorer, state.features[row:count])
+        present = state.present[row]
+        has_evidence = score_step(scorer, row - first, present, belief.log_likelihoods)
+        shannon, bayesian = condition(belief)
         out.valid[row] = has_evidence
         out.shannon[row] = shannon if has_evidence else 0.0
         out.bayesian[row] = bayesian if has_evidence else 0.0
-        for hidden in range(len(belief.filtered_probs)):
+        for hidden in range(out.filtered.shape[1]):
+            out.log_likelihoods[row, hidden] = belief.log_likelihoods[hidden]
             out.filtered[row, hidden] = belief.filtered_probs[hidden]
         _read_out(state.readout, belief.filtered_probs, out.p[row])
         track_drift(scorer, present, belief.filtered_probs)
@@ -151,8 +155,9 @@ def _read_out(readout: _Readout, filtered_probs: np.ndarray, p: np.ndarray) -> N
             largest = max(largest, masses[label])
         for label in range(len(p)):
             masses[label] = (masses[label] / largest) ** sharpness
-    whole = 0.0
+    sums = spread(0.0)
+    for lane in range(0, len(p), LANES):
+        sums = sums + load(masses, lane) * load(readout.gains, lane)
+    inverse = 1 / total(sums)
     for label in range(len(p)):
-        whole += masses[label] * readout.gains[label]
-    for label in range(len(p)):
-        p[label] = masses[label] * readout.gains[label] / whole
+        p[label] = min(masses[label] * readout.gains[label] * inverse, 1.0)

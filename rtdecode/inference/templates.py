@@ -88,9 +88,12 @@ class TemplateFilter:
             templates.sharpness,
             templates.prior.copy(),
             np.zeros((classes, steps * features)),
-            *(np.zeros(classes) for _ in range(4)),
-            np.zeros((steps, features)),
-            Filtered.zeros(steps, classes, classes),
+            distances=np.zeros(classes),
+            trial_scores=np.zeros(classes),
+            log_probs=np.zeros(classes),
+            scratch=np.zeros(classes),
+            features=np.zeros((steps, features)),
+            out=Filtered.zeros(steps, classes, classes),
         )
         self._accumulate = bind(_accumulate, self._trial, 0, 0)
         self.reset()

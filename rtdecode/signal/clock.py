@@ -15,6 +15,7 @@ from rtdecode.compiled import inlined
 
 LEAP = 0.2  # s: no jitter is this large
 _CONFIRM = 0.3  # s for which a smaller shift must last
+_WITNESSES = 12  # chunks that must agree, unless the shift is that many times the jitter
 _LEAST_SHIFT = 0.004  # s: a busy computer delays stamps by this much for long stretches
 _TRUST_GRID = 0.25  # s on the grid, longer than any connector's chunk
 _AVERAGING = 1.0  # s
@@ -33,6 +34,7 @@ def make_clock(rate: float) -> np.ndarray:
         jitter=0.0,
         shifted=0,  # samples in the current stretch of late or early stamps
         shift_sum=0.0,
+        shifted_chunks=0,
         ahead=0.0,  # s that the clock has yet to give back
     )
 
@@ -84,10 +86,14 @@ def _follow_jittered(clock: Any, stamp: float) -> int:
         clock.jitter += gain * min(abs(clock.shift_sum), clock.shifted * LEAP)
         clock.shifted, clock.shift_sum = 0, 0.0
     if clock.shifted or abs(error) > tolerance:
+        is_new_chunk = clock.on_grid_for == 0
+        clock.shifted_chunks = clock.shifted_chunks + is_new_chunk if clock.shifted else 1
         clock.shifted += 1
         clock.shift_sum += error
-        if clock.shifted * period >= _CONFIRM and clock.shifted >= 3:
-            return _shift(clock, clock.shift_sum / clock.shifted)
+        lasted, shift = clock.shifted * period, clock.shift_sum / clock.shifted
+        is_clear = clock.shifted_chunks >= _WITNESSES or abs(shift) > _WITNESSES * clock.jitter
+        if lasted >= (_CONFIRM if is_clear else 5 * _CONFIRM) and clock.shifted >= 3:
+            return _shift(clock, shift)
         return 0
     clock.jitter += gain * (abs(error) - clock.jitter)
     clock.time += max(gain * error, -period / 4)

@@ -52,3 +52,22 @@ def multiply(panels: Panels, vector: np.ndarray, product: np.ndarray) -> None:
             a = a + load(weights, at * LANES) * spread(vector[columns[np.uint64(at)]])
             at += 1
         store(product, panel * LANES, (a + b) + (c + d))
+
+
+@inlined
+def multiply_four(panels: Panels, vectors: np.ndarray, products: np.ndarray) -> None:
+    """The same for four rows at once, which reads the matrix a quarter as often."""
+    weights, columns, bounds = panels
+    width = products.shape[1]
+    for panel in range(len(bounds) - 1):
+        a = b = c = d = spread(0.0)
+        for at in range(np.uint64(bounds[panel]), np.uint64(bounds[panel + 1])):
+            column, weight = columns[at], load(weights, np.int64(at) * LANES)
+            a = a + weight * spread(vectors[0, column])
+            b = b + weight * spread(vectors[1, column])
+            c = c + weight * spread(vectors[2, column])
+            d = d + weight * spread(vectors[3, column])
+        store(products, panel * LANES, a)
+        store(products, width + panel * LANES, b)
+        store(products, 2 * width + panel * LANES, c)
+        store(products, 3 * width + panel * LANES, d)

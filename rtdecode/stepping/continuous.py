@@ -25,8 +25,8 @@ class Continuous:
         rest = folded.index("rest") if "rest" in folded else 0
         self._looker = Looker(look, self.filter, model.step_rate, rest) if look else None
         self._advance = self.filter.advance
-        columns = (self.block.t, *self.filter.out[:4])
-        self._views = [Steps(*(each[:count] for each in columns)) for count in range(BLOCK + 1)]
+        whole = Steps(self.block.t, *self.filter.out[:4])
+        self._views = [whole.rows(slice(count)) for count in range(BLOCK + 1)]
 
     def take(self, count: int) -> Steps:
         self._advance(count)

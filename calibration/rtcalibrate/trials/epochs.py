@@ -16,7 +16,7 @@ from rtdecode.signal.joiner import newest_rows
 
 @dataclass(frozen=True, eq=False)
 class Epochs:
-    """`values` is (trials, steps, features) and `valid` (trials, steps); `runs` numbers the runs."""
+    """`values` is (trials, steps, features) and `valid` (trials, steps). `runs` are numbers."""
 
     values: np.ndarray
     valid: np.ndarray
@@ -29,7 +29,7 @@ class Epochs:
 
     @property
     def clean(self) -> "Epochs":
-        return self.where(self.valid.all(axis=1))
+        return self.where(np.flatnonzero(self.valid.all(axis=1)))
 
 
 def join_inputs(inputs: Sequence[Input], parts: Sequence[Features]) -> Features:

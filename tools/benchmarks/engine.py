@@ -1,0 +1,139 @@
+"""The speed of the engine and of the filter alone, on random data and one core.
+
+    python -m tools.benchmarks.engine
+
+Each figure is the median over turns. Things that are compared take their turns in alternation.
+"""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from hmmlearn.hmm import GaussianHMM
+from threadpoolctl import threadpool_limits
+
+from rtdecode import Decoder, Model
+from rtdecode.inference.filter import BayesFilter
+from rtdecode.inference.network import Covariance, Emissions, Network
+from rtdecode.model import Input
+from rtdecode.signal.design import FeatureGroup, design_front_end
+from rtdecode.signal.pipeline import BLOCK
+
+TURNS = 15
+rng = np.random.default_rng(0)
+
+
+def in_turns(*jobs: Callable[[], object]) -> np.ndarray:
+    """Seconds taken, shape (turns, jobs), after one turn to warm up."""
+    taken = np.zeros((TURNS + 1, len(jobs)))
+    for turn in taken:
+        for index, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            turn[index] = time.perf_counter() - start
+    return taken[1:]
+
+
+def random_network(states: int, size: int, covariance: Covariance) -> tuple[Network, np.ndarray]:
+    factors = rng.normal(size=(1 if covariance == "shared" else states, size, 3 * size))
+    covariances = factors @ factors.transpose(0, 2, 1) / (3 * size)
+    means = rng.normal(0, 0.3, (states, size))
+    network = Network(
+        states=tuple(map(str, range(states))),
+        class_of_state=np.arange(states) % 3,
+        initial=np.full(states, 1 / states),
+        transitions=rng.dirichlet(np.ones(states), states),
+        emissions=(Emissions.from_covariances(means, covariances, covariance),),
+    )
+    return network, covariances
+
+
+def compare_filter(states: int, size: int) -> None:
+    network, covariances = random_network(states, size, "full")
+    peer = GaussianHMM(states, "full", implementation="scaling")  # the faster of its two
+    peer.startprob_, peer.transmat_ = network.initial, network.transitions
+    peer.means_, peer.covars_ = network.emissions[0].means, covariances
+    bayes, features = BayesFilter(network), rng.normal(size=(80 * BLOCK, size))
+    shannon = np.zeros(len(features))
+    bayes.present[:] = True
+
+    def ours(rows: int, chunk: int) -> None:
+        """As the decoder drives it. Posteriors and both surprises land in `bayes.out`."""
+        for start in range(0, rows, chunk):
+            bayes.features[:chunk] = features[start : start + chunk]
+            bayes.advance(chunk)
+            shannon[start : start + chunk] = bayes.out.shannon[:chunk]
+
+    ours(len(features), BLOCK)
+    np.testing.assert_allclose(-shannon.sum(), peer.score(features))
+    long = in_turns(lambda: ours(len(features), BLOCK), lambda: peer.score(features))
+    short = in_turns(
+        lambda: ours(400, 4), lambda: [peer.score(chunk) for chunk in np.split(features[:400], 100)]
+    )
+    print(
+        f"| {states} | {size} | {np.median(long[:, 0]) / len(features) * 1e9:.0f} ns "
+        f"| {np.median(long[:, 1] / long[:, 0]):.1f} | {np.median(short[:, 1] / short[:, 0]):.0f} |"
+    )
+
+
+def motor_like(channels: int, rate: int, states: int, is_full_rate: bool) -> Model:
+    """The `motor` recipe's shape, but on every channel, with random parameters."""
+    groups = [
+        FeatureGroup("mu", 7, 14, "log_power", rng.normal(size=(8, channels)), order=2),
+        FeatureGroup("beta", 14, 30, "log_power", rng.normal(size=(8, channels)), order=2),
+        FeatureGroup("slow", None, 3, spatial=rng.normal(0, 0.01, (6, channels)), order=2),
+    ]
+    rates = {} if is_full_rate else {"work_rate": 128, "step_rate": 32}
+    front_end = design_front_end([f"E{n}" for n in range(channels)], rate, groups, **rates)
+    network, _ = random_network(states, 22, "shared")
+    emissions = network.emissions[0].changed(tempering=0.1, drift_time=60.0)
+    return Model(
+        classes=("rest", "left", "right"),
+        inputs=(Input(name="eeg", front_end=front_end),),
+        network=network.changed(emissions=(emissions,), sharpness=0.8),
+    )
+
+
+def engine_job(
+    channels: int, rate: int, states: int, chunk: int, is_full_rate: bool
+) -> Callable[[], None]:
+    """A job that decodes two more seconds."""
+    decoder = Decoder(motor_like(channels, rate, states, is_full_rate))
+    samples = rng.normal(0, 10, (2 * rate, channels)).astype(np.float32)
+    stamps = np.arange(len(samples)) / rate
+    count = len(samples) // chunk
+    chunks = list(zip(np.split(samples, count), np.split(stamps, count), strict=True))
+
+    def job() -> None:
+        for piece, times in chunks:
+            decoder.push_in_place(piece, times)
+        stamps[:] += 2
+
+    return job
+
+
+def main() -> None:
+    print("| States | Dimensions | A step | × hmmlearn, long input | × hmmlearn, chunks of 4 |")
+    print("|---|---|---|---|---|")
+    for states, size in [(2, 64), (7, 8), (30, 8)]:
+        compare_filter(states, size)
+
+    cases = [(64, 2048, 24, chunk, False) for chunk in (1, 4, 32, 256)]
+    cases += [(channels, 2048, 24, 32, False) for channels in (8, 256)]
+    cases += [(64, rate, 24, 32, False) for rate in (512, 16384)]
+    cases += [(64, 2048, states, 32, False) for states in (3, 256)]
+    cases += [(256, 16384, 24, 32, False)]
+    cases += [(64, 2048, 24, 4, True), (64, 2048, 24, 256, True), (256, 16384, 24, 32, True)]
+    taken = np.median(in_turns(*(engine_job(*case) for case in cases)), axis=0)
+    print("\n| Channels | Hz | States | Chunk | Steps a second | A chunk | × real time |")
+    print("|---|---|---|---|---|---|---|")
+    for (channels, rate, states, chunk, is_full_rate), seconds in zip(cases, taken, strict=True):
+        print(
+            f"| {channels} | {rate} | {states} | {chunk} | {rate if is_full_rate else 32} "
+            f"| {seconds / (2 * rate / chunk) * 1e6:.1f} µs | {2 / seconds:.0f} |"
+        )
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        main()
