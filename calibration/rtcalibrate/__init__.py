@@ -1,1 +1,19 @@
-"""Offline calibration and analysis for rtdecode."""
+"""Fitting, scoring and analysing offline, for rtdecode."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rtcalibrate.calibration import calibrate
+    from rtcalibrate.evaluation import evaluate
+
+# Loaded on first use, so that an analysis does not pay for the engine.
+_HOMES = {"calibrate": "calibration", "evaluate": "evaluation"}
+
+__all__ = ["calibrate", "evaluate"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

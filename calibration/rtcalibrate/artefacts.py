@@ -1,0 +1,63 @@
+"""Finding bad channels, and fitting the front end's guard."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from rtcalibrate.recipes.sections import GuardSettings
+
+_MAD_TO_DEVIATION = 1.4826
+_MOST_SAMPLES = 4000  # enough for a robust scale
+_NOISY = 5.0  # times the median channel's deviation
+_SILENT = 0.02
+_POPPING = 0.15  # share of samples beyond 8 deviations
+_PRECISION_SHRINKAGE = 1e-3
+
+
+def robust_deviations(values: np.ndarray) -> np.ndarray:
+    """Each column's standard deviation, as its median absolute value implies."""
+    return _MAD_TO_DEVIATION * np.median(np.abs(_thinned(values)), axis=0)
+
+
+def find_bad_channels(values: np.ndarray) -> dict[int, str]:
+    """The reason for each bad column of cleaned samples. At most a third are given."""
+    if values.shape[1] < 3:
+        return {}
+    deviations = robust_deviations(values)
+    ratios = deviations / max(float(np.median(deviations)), 1e-12)
+    outliers = (np.abs(_thinned(values)) > 8 * deviations).mean(axis=0)
+    found = {}
+    for column in np.argsort(-np.abs(np.log(ratios + 1e-12))).tolist():
+        if ratios[column] > _NOISY:
+            found[column] = f"noisy ({ratios[column]:.0f} times the median channel)"
+        elif ratios[column] < _SILENT:
+            found[column] = "almost flat"
+        elif outliers[column] > _POPPING + np.median(outliers):
+            found[column] = f"large artefacts in {outliers[column]:.0%} of the samples"
+    return dict(list(found.items())[: values.shape[1] // 3])
+
+
+def amplitude_limits(values: np.ndarray, rate: float, settings: GuardSettings) -> np.ndarray | None:
+    """Each channel's limit in µV, for cleaned samples in order of time."""
+    if settings.amplitude:
+        return np.full(values.shape[1], settings.amplitude)
+    if not settings.deviations:
+        return None
+    deviations = robust_deviations(values)
+    deviations = np.maximum(deviations, max(0.5 * float(np.median(deviations)), 1e-9))
+    worst = (np.abs(values) / deviations).max(axis=1)
+    lingering = maximum_filter1d(worst, 1 + round(settings.hold * rate))
+    affordable = float(np.quantile(lingering, 1 - settings.most_rejected))
+    return max(settings.deviations, affordable * (1 + 1e-6)) * deviations.astype(float)
+
+
+def channel_precision(values: np.ndarray, limits: np.ndarray | None) -> np.ndarray:
+    """The inverse covariance through which a dead electrode is predicted from the others."""
+    calm = _thinned(values).astype(float)
+    calm = calm if limits is None else np.clip(calm, -limits, limits)
+    covariance = calm.T @ calm / len(calm)
+    ridge = _PRECISION_SHRINKAGE * np.trace(covariance) / len(covariance) + 1e-12
+    return np.linalg.inv(covariance + ridge * np.eye(len(covariance)))
+
+
+def _thinned(values: np.ndarray) -> np.ndarray:
+    return values[:: max(1, len(values) // _MOST_SAMPLES)]

@@ -1,0 +1,127 @@
+"""Calibrating and evaluating from files to files, for one participant or a group."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from rtcalibrate.calibration import run_calibration
+from rtcalibrate.evaluation import evaluate
+from rtcalibrate.groups import Outcomes, run_group
+from rtcalibrate.participants import Participant
+from rtcalibrate.recipes.recipe import Recipe
+from rtcalibrate.scoring.summary import Scores
+from rtcalibrate.scoring.wording import TITLES
+from rtdecode.errors import UserError
+from rtdecode.files import check_output, protect_other_files, write_csv
+from rtdecode.model import load_model, save_model
+from rtdecode.recordings import Recording, read_recordings
+
+Progress = Callable[[float], None] | None
+
+_SIGNATURES = (b"PK", b"<!doctype html>")
+_TABLE_SIGNATURE = b"participant,status,"
+
+
+@dataclass(frozen=True)
+class Reading:
+    events: Sequence[str] | None = None
+    stream: str | None = None
+    device: Sequence[str] | None = None
+
+    def open(self, paths: Sequence[Path]) -> list[Recording]:
+        return read_recordings(paths, events=self.events, stream=self.stream, device=self.device)
+
+
+@dataclass(frozen=True)
+class CalibrationJob:
+    recipe: Recipe
+    classes: Sequence[str] | None
+    reading: Reading
+    report: bool = True
+    overwrite: bool = False
+
+    def outputs(self, model: Path) -> list[Path]:
+        return [model, model.with_suffix(".html")] if self.report else [model]
+
+    def run(self, recordings: Sequence[Path], model: Path, progress: Progress = None) -> Scores:
+        check_output(model, recordings)
+        if model.suffix.casefold() == ".html":
+            raise UserError(f"{model} is the name of a report. End the model's name in .rtm.")
+        for path, signature in zip(self.outputs(model), _SIGNATURES, strict=False):
+            check_output(path, recordings)
+            protect_other_files(path, signature, self.overwrite)
+        result = run_calibration(self.reading.open(recordings), self.recipe, self.classes, progress)
+        save_model(result.model, model)
+        if self.report:
+            from rtcalibrate.report.page import report_page  # Matplotlib is slow to load.
+
+            report_page(result, model.name).write(self.outputs(model)[1])
+        return result.model.scores
+
+
+@dataclass(frozen=True)
+class EvaluationJob:
+    classes: Sequence[str] | None
+    settings: Path | None
+    false_alarms: float | None
+    reading: Reading
+
+    def run(self, recordings: Sequence[Path], model: Path, progress: Progress = None) -> Scores:
+        return evaluate(
+            load_model(model),
+            recordings,
+            classes=self.classes,
+            settings=self.settings,
+            false_alarms=self.false_alarms,
+            events=self.reading.events,
+            stream=self.reading.stream,
+            device=self.reading.device,
+            progress=progress,
+        )
+
+
+def calibrate_group(
+    job: CalibrationJob, group: Sequence[Participant], folder: Path, jobs: int, cluster: str | None
+) -> Outcomes[Scores]:
+    """Write each participant's model and report into `folder`, with a table of their scores."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UserError(
+            f"Cannot make the folder {folder}: {error.strerror}. For a group, give -o a folder."
+        ) from error
+    table = folder / "participants.csv"
+    protect_other_files(table, _TABLE_SIGNATURE, job.overwrite)
+    outcomes = run_group(partial(_for_one, job, folder.absolute(), True), group, jobs, cluster)
+    found = outcomes.results.values()
+    keys = ["usable", "p_value", *(key for key in TITLES if any(key in each for each in found))]
+    rows = [
+        [
+            name,
+            "failed" if name in outcomes.failures else "done",
+            outcomes.failures.get(name, ""),
+            *(outcomes.results.get(name, {}).get(key) for key in keys),
+        ]
+        for name in (participant.name for participant in group)
+    ]
+    write_csv(table, ["participant", "status", "problem", *keys], rows)
+    return outcomes
+
+
+def evaluate_group(
+    job: EvaluationJob, group: Sequence[Participant], models: Path, jobs: int, cluster: str | None
+) -> Outcomes[Scores]:
+    """`models` is one model for everyone, or the folder that `calibrate_group` wrote."""
+    job = replace(job, settings=job.settings and job.settings.absolute())
+    return run_group(
+        partial(_for_one, job, models.absolute(), models.is_dir()), group, jobs, cluster
+    )
+
+
+def _for_one(
+    job: CalibrationJob | EvaluationJob, path: Path, is_folder: bool, participant: Participant
+) -> Scores:
+    events = [*map(str, participant.files.get("events", ())), *(job.reading.events or ())]
+    own = replace(job, reading=replace(job.reading, events=events or None))
+    return own.run(participant.recordings, path / f"{participant.name}.rtm" if is_folder else path)

@@ -1,0 +1,135 @@
+"""Calibration: recordings and a recipe in, a model with its held-out scores out."""
+
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+from threadpoolctl import threadpool_limits
+
+from rtcalibrate.channels import plan_inputs
+from rtcalibrate.classes import ClassSpec
+from rtcalibrate.cleaning import CleanedInput
+from rtcalibrate.gaze import prepare as prepare_gaze
+from rtcalibrate.labelling import label_for_training
+from rtcalibrate.predictions import Fit
+from rtcalibrate.preprocessing import split_names
+from rtcalibrate.provenance import describe_recording, refuse_repeats
+from rtcalibrate.recipes.loading import Overrides, load_recipe, recipe_table
+from rtcalibrate.recipes.recipe import Recipe
+from rtcalibrate.scoring.summary import score_predictions
+from rtcalibrate.training import Training
+from rtdecode.errors import UserError
+from rtdecode.files import check_output
+from rtdecode.model import Model
+from rtdecode.recordings import Recording, read_recordings
+
+_FITTING_SHARE = 0.85  # of the progress bar
+
+log = logging.getLogger(__name__)
+
+
+class Calibration(NamedTuple):
+    model: Model
+    fit: Fit
+    training: Training
+
+
+def calibrate(
+    recordings: Any,
+    recipe: str | Path = "motor",
+    *,
+    classes: ClassSpec = None,
+    channels: str | Iterable[str] | None = None,
+    overrides: Overrides = (),
+    report: str | Path | None = None,
+    events: Sequence[str] | None = None,
+    stream: str | None = None,
+    device: Sequence[str] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Model:
+    """Fit a model on one or several paths, MNE `Raw`s or recordings. Its `scores` are held out.
+
+    `recipe` is a built-in name or a TOML file, and `overrides` changes its settings, as
+    `{"emissions.shrinkage": 0.5}`. `classes` gives each class's markers, as `{"left": "T1"}`.
+    `report` is where to write the HTML report. `progress` takes the share of the work done.
+    """
+    settings = with_channels(load_recipe(recipe, overrides), channels)
+    opened = read_recordings(recordings, events=events, stream=stream, device=device)
+    if report is not None:
+        check_output(Path(report), [each.path for each in opened if each.path])
+    result = run_calibration(opened, settings, classes, progress)
+    if report is not None:
+        from rtcalibrate.report.page import report_page  # Matplotlib is slow to load.
+
+        report_page(result).write(Path(report))
+    return result.model
+
+
+def with_channels(recipe: Recipe, channels: str | Iterable[str] | None) -> Recipe:
+    """`--channels` names those of the first input."""
+    if not (names := split_names(channels)):
+        return recipe
+    if recipe.inputs[0] == "emg":
+        return replace(recipe, emg=replace(recipe.emg, channels=names))
+    return replace(recipe, signal=replace(recipe.signal, channels=names))
+
+
+def run_calibration(
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    classes: ClassSpec = None,
+    progress: Callable[[float], None] | None = None,
+) -> Calibration:
+    if not recordings:
+        raise UserError("There is nothing to calibrate on. Give one or more recordings.")
+    report_progress = progress or (lambda share: None)
+    eyes = prepare_gaze(recordings, recipe, classes or recipe.classes) if recipe.gaze else None
+    if eyes:
+        recordings, recipe, classes = eyes.recordings, eyes.recipe, eyes.classes
+    # The matrices are small, and threads would only contend for them.
+    with threadpool_limits(1):
+        training = prepare_training(
+            recordings, recipe, classes, lambda share: report_progress(_FITTING_SHARE * share)
+        )
+        fit = _fitter(recipe)(training)
+        scores = score_predictions(fit.held_out, training.classes, recipe, fit.baseline_name)
+    bad_channels = {}
+    for name in training.cleaned:
+        bad_channels |= training.input(name).bad_channels
+        for note in getattr(training.input(name).stage, "notes", ()):
+            log.info(note)
+    for channel, reason in bad_channels.items():
+        log.warning("The channel %s is %s, and is left out.", channel, reason)
+    used = [run.recording for run in training.runs]
+    model = fit.model.changed(
+        markers=dict(training.markers),
+        recipe=recipe_table(recipe),
+        training=tuple(map(describe_recording, used)),
+        scores={**scores, **fit.scores, "bad_channels": bad_channels},
+    )
+    return Calibration(eyes.finish(model) if eyes else model, fit, training)
+
+
+def prepare_training(
+    recordings: Sequence[Recording],
+    recipe: Recipe,
+    classes: ClassSpec = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Training:
+    names, markers, runs = label_for_training(recordings, recipe, classes)
+    used = [run.recording for run in runs]
+    cleaned = {plan.name: CleanedInput(plan, used) for plan in plan_inputs(recipe, used)}
+    refuse_repeats(used)
+    return Training(recipe, markers, names, runs, cleaned, progress)
+
+
+def _fitter(recipe: Recipe) -> Callable[[Training], Fit]:
+    if recipe.kind == "trial":
+        from rtcalibrate.trials.fit import fit_trials
+
+        return fit_trials
+    from rtcalibrate.continuous.validation import fit_continuous
+
+    return fit_continuous

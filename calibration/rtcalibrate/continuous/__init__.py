@@ -1,0 +1,1 @@
+"""Continuous decoders: cued phases, and the movement network."""

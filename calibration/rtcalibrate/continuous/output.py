@@ -1,0 +1,48 @@
+"""Calibrating a network's published probabilities on held-out class masses."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+
+_SHARPNESS = (0.05, 1.5)
+_USUAL_SHARPNESS = 0.6
+_PULL = 0.02  # towards the usual values, in nats a step: held-out data are few
+
+
+class Output(NamedTuple):
+    """`softmax(sharpness * log(masses) + bias)` reaches the held-out log loss `loss`."""
+
+    sharpness: float
+    bias: np.ndarray
+    loss: float
+
+
+def usual_output(shares: np.ndarray, sharpness: float | None = None) -> Output:
+    """Without held-out data: soften the masses towards the classes' shares."""
+    sharpness = sharpness or _USUAL_SHARPNESS
+    return Output(sharpness, max(1 - sharpness, 0) * np.log(shares), np.inf)
+
+
+def fit_output(
+    masses: np.ndarray, truth: np.ndarray, shares: np.ndarray, sharpness: float | None = None
+) -> Output:
+    """Minimise the log loss of masses (steps, classes). A given `sharpness` is kept."""
+    logs, targets = np.log(masses), np.eye(masses.shape[1])[truth]
+    usual = usual_output(shares, sharpness)
+    # Written around the shares, a sharpness of 0 means chance and the offsets stay small.
+    contrasts = logs - np.log(shares)
+
+    def objective(parameters: np.ndarray) -> tuple[float, np.ndarray]:
+        log_probs = log_softmax(parameters[0] * contrasts + np.log(shares) + parameters[1:], axis=1)
+        errors = (np.exp(log_probs) - targets) / len(truth)
+        away = parameters - start
+        loss = -np.vdot(log_probs, targets) / len(truth) + _PULL * away @ away
+        return loss, np.append(np.vdot(errors, contrasts), errors.sum(axis=0)) + 2 * _PULL * away
+
+    start = np.append(usual.sharpness, np.zeros(len(shares)))
+    bounds = [(sharpness, sharpness) if sharpness else _SHARPNESS, *[(None, None)] * len(shares)]
+    best = minimize(objective, start, jac=True, bounds=bounds, options={"ftol": 1e-7})
+    found = float(best.x[0])
+    return Output(found, (1 - found) * np.log(shares) + best.x[1:], float(best.fun))

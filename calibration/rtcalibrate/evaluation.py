@@ -1,0 +1,143 @@
+"""Scoring a model on recordings, through the same decoder that runs live."""
+
+import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtcalibrate.classes import Classes, ClassSpec, count_markers, parse_classes, resolve_classes
+from rtcalibrate.continuous.bursts import mark_bursts, names_muscles
+from rtcalibrate.continuous.tasks import task_of
+from rtcalibrate.gaze import add_eye_markers
+from rtcalibrate.labelling import label_runs
+from rtcalibrate.predictions import StepPredictions, TrialPredictions
+from rtcalibrate.provenance import fingerprint
+from rtcalibrate.recipes.loading import recipe_of
+from rtcalibrate.recipes.recipe import Recipe
+from rtcalibrate.runs import Run
+from rtcalibrate.scoring.summary import score_predictions
+from rtcalibrate.trials.means import score_means
+from rtcalibrate.trials.predict import predict_trials
+from rtdecode.errors import UserError, listing, suggestion
+from rtdecode.inference import rule_scores
+from rtdecode.model import Model, load_model
+from rtdecode.offline import decode_recording
+from rtdecode.recordings import Recording, read_recordings
+from rtdecode.stepping.steps import Steps
+
+log = logging.getLogger(__name__)
+
+
+def evaluate(
+    model: Model | str | Path,
+    recordings: Any,
+    *,
+    classes: ClassSpec = None,
+    settings: str | Path | None = None,
+    false_alarms: float | None = None,
+    events: Sequence[str] | None = None,
+    stream: str | None = None,
+    device: Sequence[str] | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> dict[str, Any]:
+    """Scores, as plain JSON values, on one or several paths, MNE `Raw`s or recordings.
+
+    `classes` gives markers other than those of calibration. The decision rules of a `settings`
+    file are replayed, and each gets the threshold that keeps to `false_alarms` a minute.
+    """
+    model = model if isinstance(model, Model) else load_model(Path(model))
+    rules = _rules(settings, false_alarms)
+    recipe = recipe_of(model)
+    opened = read_recordings(recordings, events=events, stream=stream, device=device)
+    if not opened:
+        raise UserError("There is nothing to evaluate on. Give one or more recordings.")
+    fitted_on = {entry.get("signal") for entry in model.training}
+    if seen := [recording.name for recording in opened if fingerprint(recording) in fitted_on]:
+        log.warning("The model was fitted on %s, so these scores flatter it.", listing(seen))
+    if model.gaze:
+        opened = [add_eye_markers(recording, model.gaze) for recording in opened]
+    model, runs = _labelled(model, recipe, opened, classes)
+
+    decoded: list[Steps] = []
+    if rules or not model.trials:
+        for run in runs:
+            decoded.append(decode_recording(model, run.recording))
+            if progress:
+                progress(len(decoded) / len(runs))
+    predictions: list[StepPredictions] | TrialPredictions
+    if model.trials:
+        predictions = predict_trials(model, runs)
+    else:
+        task = task_of(recipe, model.classes)
+        predictions = [
+            StepPredictions(
+                r.name, s.t, s.p, s.valid, task.truth(r, s.t), r.onsets, r.ends, r.labels
+            )
+            for r, s in zip(runs, decoded, strict=True)
+        ]
+    scores = score_predictions(predictions, model.classes, recipe)
+    scores |= {"recordings": [run.name for run in runs], "held_out": not seen}
+    if model.trials and model.network:
+        scores["means"] = score_means(model, runs)
+    if rules:
+        replays = [
+            rule_scores.Run(steps, _events(run, recipe, model.classes))
+            for run, steps in zip(runs, decoded, strict=True)
+        ]
+        scores["rules"] = rule_scores.score_rules(rules, model.classes, replays, false_alarms)
+    return scores
+
+
+def _rules(settings: str | Path | None, false_alarms: float | None) -> Sequence[Any]:
+    if settings is None:
+        if false_alarms is not None:
+            raise UserError("--false-alarms picks the thresholds of rules. Give --settings too.")
+        return ()
+    from rtdecode.service.settings import load_loop_settings
+
+    rules = [rule for rule in load_loop_settings(Path(settings)).rules if not rule.learner]
+    if not rules:
+        raise UserError(f"{settings} has no rule that reads the decoder. Add a [[rules]] table.")
+    return rules
+
+
+def _labelled(
+    model: Model, recipe: Recipe, recordings: Sequence[Recording], given: ClassSpec
+) -> tuple[Model, tuple[Run, ...]]:
+    """The runs, and the model with its trials opened by the markers now in force."""
+    changed = parse_classes(given)
+    for name in changed:
+        if name not in model.classes:
+            raise UserError(f"The model has no class '{name}'. {suggestion(name, model.classes)}")
+    markers: Classes = dict(model.markers or {name: (name,) for name in model.classes})
+    if names_muscles(recipe, recordings, markers | changed):
+        recordings, markers = mark_bursts(recordings, recipe, markers | changed)
+    elif changed:
+        changed = resolve_classes(changed, recordings)
+        taken = {key for keys in changed.values() for key in keys}
+        markers = {name: tuple(set(keys) - taken) for name, keys in markers.items()} | changed
+    counts = count_markers(recordings)
+    wanted = [key for keys in markers.values() for key in keys]
+    if not any(counts[key] for key in wanted):
+        raise UserError(
+            f"None of the model's markers ({listing(wanted)}) occurs. These do: "
+            f"{listing(counts, 20)}. Give --class NAME=MARKER for {listing(markers)}."
+        )
+    if absent := [name for name, keys in markers.items() if not any(counts[key] for key in keys)]:
+        log.warning("There is no marker of %s, so the scores leave it out.", listing(absent))
+    if model.trials and changed and not model.gaze:
+        model = model.changed(trials=model.trials.changed(openers=tuple(wanted)))
+    runs = label_runs(recordings, recipe, model.classes, markers)
+    if not runs:
+        raise UserError("No class marker falls within a recording. Check the markers' times.")
+    return model, runs
+
+
+def _events(run: Run, recipe: Recipe, classes: Sequence[str]) -> list[rule_scores.Event]:
+    starts, stops = run.onsets, run.ends
+    if recipe.kind == "movement":
+        starts, stops = np.add.outer(recipe.movement.window, run.onsets)
+    rows = zip(run.labels, run.onsets, starts, stops, strict=True)
+    return [rule_scores.Event(classes[label], *map(float, times)) for label, *times in rows]

@@ -1,0 +1,1 @@
+"""Recipes: the built-in ones are the TOML files of this folder."""

@@ -1,0 +1,86 @@
+"""The report's account of what went in: recordings, rejected data, channels and the recipe."""
+
+import json
+
+import numpy as np
+
+from rtcalibrate.artefacts import robust_deviations
+from rtcalibrate.pages import Page
+from rtcalibrate.training import Training
+from rtdecode.errors import listing
+from rtdecode.model import Model
+
+
+def headline(model: Model, training: Training) -> dict[str, object]:
+    minutes = sum(run.stop - run.start for run in training.runs) / 60
+    return {
+        "Classes": listing(model.classes, 6),
+        "Recordings": f"{len(training.runs)} ({minutes:.1f} min)",
+        "Channels": " + ".join(
+            f"{len(each.front_end.channels)} {each.name.upper()}" for each in model.inputs
+        ),
+        "Rate": f"{model.rate:g} Hz",
+        "Rejected": f"{1 - model.scores['valid_share']:.1%}",
+        "Bad channels": len(model.scores["bad_channels"]),
+    }
+
+
+def add_data(page: Page, model: Model, training: Training) -> None:
+    page.heading("Data")
+    first = model.inputs[0]
+    source = training.input(first.name)
+    rows = []
+    for run, entry in zip(training.runs, model.training, strict=True):
+        counts = np.bincount(run.labels, minlength=len(model.classes))
+        marked = (f"{name} {n}" for name, n in zip(model.classes, counts, strict=True) if n)
+        valid = source.features(first.front_end, run).valid
+        rejected = 100 * (1 - valid.mean()) if len(valid) else 100.0
+        rows.append(
+            [run.name, run.stop - run.start, listing(marked), rejected, entry["sha256"][:12]]
+        )
+    page.table(
+        ["Recording", "Seconds", "Markers", "Rejected data (%)", "SHA-256"],
+        rows,
+        "Rejected data holds an artefact or a gap, or lies just after the start. It is left out of "
+        "the fit, and still counts in the scores.",
+    )
+    bad = model.scores["bad_channels"]
+    notes = [f"{run.name}: {note}" for run in training.runs for note in run.recording.notes]
+    page.items(
+        [
+            *(f"Bad channel {name}: {why}. It is left out." for name, why in bad.items()),
+            *([] if bad else ["No bad channels."]),
+            f"Reference: {source.reference_name}.",
+            *getattr(source.stage, "notes", ()),
+            *notes,
+        ]
+    )
+    for each in model.inputs:
+        _add_channels(page, training, each.name)
+
+
+def add_recipe(page: Page, model: Model) -> None:
+    page.heading("Recipe")
+    fitted = {"Steps a second": model.step_rate}
+    fitted["Features"] = sum(len(each.front_end.names) for each in model.inputs)
+    if model.network:
+        fitted["Hidden states"] = len(model.network.states)
+        fitted["Tempering"] = model.network.emissions[0].tempering
+        fitted["Sharpness"] = model.network.sharpness
+    page.facts(fitted)
+    page.code(json.dumps(model.recipe, indent=2, ensure_ascii=False), folded="Every setting")
+
+
+def _add_channels(page: Page, training: Training, name: str) -> None:
+    source = training.input(name)
+    parts = (source.samples(run) for run in training.runs)
+    values = np.concatenate([part.values[part.valid][::4] for part in parts])
+    limits = source.guard.amplitude
+    limits = np.full(len(source.channels), np.inf) if limits is None else limits
+    beyond = 100 * (np.abs(values) > limits).mean(axis=0)
+    page.table(
+        ["Channel", "Usual size", "Limit", "Beyond the limit (%)"],
+        zip(source.channels, robust_deviations(values), limits, beyond, strict=True),
+        "The usual size is a robust standard deviation. Voltages are in µV.",
+        folded=f"Each {name.upper()} channel",
+    )

@@ -1,0 +1,67 @@
+"""Tests against chance that keep the order of time: labels are rotated, not shuffled."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.fft import irfft, rfft
+from scipy.stats import rankdata
+
+from rtcalibrate.predictions import StepPredictions
+from rtcalibrate.scoring.measures import auc_of_ranks
+
+_MOST_STRETCHES = 4  # of a run
+_CUES_A_STRETCH = 4
+_TRIALS_A_STRETCH = 8
+
+
+def rotated_accuracies(runs: Sequence[StepPredictions]) -> list[np.ndarray]:
+    """Each stretch's share of the balanced accuracy, for every rotation of its labels."""
+    count = runs[0].p.shape[1]
+    totals = sum(np.bincount(run.truth[run.truth >= 0], minlength=count) for run in runs)
+    present = np.flatnonzero(totals)[:, None]
+    curves = []
+    for run in runs:
+        pieces = _stretch_count(len(run.onsets), _CUES_A_STRETCH)
+        for rows in np.array_split(np.arange(len(run.t)), min(pieces, len(run.t))):
+            decided = rfft(run.p[rows].argmax(axis=1) == present)
+            true = rfft((run.truth[rows] == present) / np.take(totals, present))
+            curves.append(irfft((decided * true.conj()).mean(axis=0), len(rows)))
+    return curves
+
+
+def step_p_value(runs: Sequence[StepPredictions], permutations: int, seed: int) -> float:
+    rng = np.random.default_rng(seed)
+    curves = rotated_accuracies([run for run in runs if len(run.t) > 1])
+    null = np.sum([rng.choice(curve, permutations) for curve in curves], axis=0)
+    return _p_value(sum(curve[0] for curve in curves), null)
+
+
+def trial_p_value(
+    p: np.ndarray, labels: np.ndarray, runs: np.ndarray, permutations: int, seed: int
+) -> float:
+    """For the AUC of trials in order of time."""
+    rng = np.random.default_rng(seed)
+    ranks = rankdata(p, axis=0)
+    if (observed := auc_of_ranks(ranks, labels)) is None:
+        return 1.0
+    stretches = [
+        stretch
+        for run in np.unique(runs)
+        for rows in [np.flatnonzero(runs == run)]
+        for stretch in np.array_split(rows, _stretch_count(len(rows), _TRIALS_A_STRETCH))
+    ]
+    null, rotated = [], labels.copy()
+    for _ in range(permutations):
+        for rows in stretches:
+            rotated[rows] = np.roll(labels[rows], rng.integers(len(rows)))
+        null.append(auc_of_ranks(ranks, rotated))
+    return _p_value(observed, np.array(null))
+
+
+def _stretch_count(events: int, least: int) -> int:
+    """Stretches are rotated separately: one alone has too few rotations that differ."""
+    return min(_MOST_STRETCHES, max(1, events // least))
+
+
+def _p_value(observed: float, null: np.ndarray) -> float:
+    return float((1 + np.sum(null >= observed - 1e-9)) / (1 + len(null)))

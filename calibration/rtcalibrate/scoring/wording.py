@@ -1,0 +1,77 @@
+"""Scores in words and rows, for the terminal and the report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+TITLES = {
+    "balanced_accuracy": "Balanced accuracy",
+    "auc": "AUC",
+    "log_loss": "Log loss",
+    "calibration_error": "Calibration error",
+    "side": "Side (which action, for each cue)",
+    "switches_per_minute": "Switches a minute",
+    "detection_rate": "Detection rate",
+    "detection_delay": "Median detection delay (s)",
+    "false_alarms_per_minute": "False alarms a minute",
+    "lead_time": "Median lead on the key press (s)",
+    "side_error": "Wrong side as the movement starts",
+}
+
+_WEAK_GAIN = 0.15  # of the way from chance to perfect
+
+
+def verdict(scores: Mapping[str, Any]) -> str:
+    key, name = ("auc", "AUC") if "trials" in scores else ("balanced_accuracy", "balanced accuracy")
+    found, chance = scores[key], scores["chance"][key]
+    if found is None or (len(scores["classes"]) > 1 and chance == 1):
+        return "No verdict: only one class occurs."
+    figures = f"{name} {found:.2f}, where chance is {chance:.2f} (p = {scores['p_value']:.3f})"
+    if not scores["usable"]:
+        return f"No better than chance: {figures}."
+    return f"Usable{', but weak' if is_weak(scores) else ''}: {figures}."
+
+
+def is_weak(scores: Mapping[str, Any]) -> bool:
+    key = "auc" if "trials" in scores else "balanced_accuracy"
+    chance = scores["chance"][key]
+    return bool((scores[key] or 0) - chance < _WEAK_GAIN * (1 - chance))
+
+
+def score_table(scores: Mapping[str, Any]) -> tuple[list[str], list[list[Any]]]:
+    """A header, and a row for each figure: the model's, the baseline's if any, and chance."""
+    columns = {"Model": scores, "Baseline": scores.get("baseline"), "Chance": scores["chance"]}
+    shown = {title: column for title, column in columns.items() if column}
+    rows = [
+        [title, *(column.get(key) for column in shown.values())]
+        for key, title in TITLES.items()
+        if scores.get(key) is not None
+    ]
+    return ["", *shown], rows
+
+
+def footnotes(scores: Mapping[str, Any]) -> list[str]:
+    unit = "trials" if "trials" in scores else "steps"
+    notes = [f"{scores[unit]:,} {unit}, {1 - scores['valid_share']:.1%} of them not valid."]
+    if "baseline" in scores:
+        notes.append(f"Baseline: {scores['baseline']['name']}.")
+    if "svm_error" in scores:
+        notes.append(
+            f"A linear SVM that is told when each movement starts names the wrong side in "
+            f"{scores['svm_error']:.1%} of them."
+        )
+    if means := scores.get("means"):
+        right = sum(row["class"] == row["decided"] for row in means)
+        notes.append(f"On each recording's mean responses, {right} of {len(means)} are right.")
+    return notes
+
+
+def summary_lines(scores: Mapping[str, Any]) -> list[str]:
+    header, rows = score_table(scores)
+    width = max(len(row[0]) for row in rows)
+    table = [[header[0], *header[1:]], *([title, *map(_number, cells)] for title, *cells in rows)]
+    lines = [f"{title:<{width}}" + "".join(f"{c:>10}" for c in cells) for title, *cells in table]
+    return [verdict(scores), *lines, *footnotes(scores)]
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}" if abs(value) < 10 else f"{value:.1f}"
