@@ -240,8 +240,8 @@ class Service:
             if "posterior" in self.withheld:
                 self.publish("posterior", fields)
             else:
-                self._publisher.send("posterior", fields)
-                self._status.computing.append(perf_counter() - heard)
+                handed_over = self._publisher.send("posterior", fields)
+                self._status.computing.append(handed_over - heard)
                 self._status.latencies.append(fields["sent"] - newest)
                 for hook in self._hooks.message:
                     hook("posterior", fields)

@@ -4,6 +4,7 @@ import errno
 import logging
 import weakref
 from functools import partial
+from time import perf_counter
 from typing import Any
 
 import msgspec
@@ -45,8 +46,8 @@ class Publisher:
         self._send = partial(zmq.backend.Socket.send, self._socket)
         self._topics: dict[str, list[Any]] = {}
 
-    def send(self, topic: str, fields: dict[str, Any]) -> None:
-        """Add `v`, `seq` and `sent` to `fields`, and send them."""
+    def send(self, topic: str, fields: dict[str, Any]) -> float:
+        """Add `v`, `seq` and `sent` to `fields`, and send. Gives `perf_counter` at the handover."""
         entry = self._topics.get(topic) or self._topics.setdefault(topic, [f"{topic} ".encode(), 0])
         fields["v"] = VERSION
         fields["seq"] = entry[1]
@@ -54,9 +55,11 @@ class Publisher:
         frame = entry[0] + encode(fields)
         if len(frame) > MAX_MESSAGE_BYTES:
             log.warning("A %s message of %d bytes was too large to send.", topic, len(frame))
-            return
+            return perf_counter()
+        handed_over = perf_counter()
         self._send(frame)
         entry[1] += 1
+        return handed_over
 
 
 def _close(socket: zmq.Socket, context: zmq.Context) -> None:

@@ -1,0 +1,1 @@
+"""The demos: a simulated participant, decoded over real sockets."""
