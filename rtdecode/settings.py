@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from enum import Enum
 from pathlib import Path
 from typing import Any, TypeVar
@@ -156,26 +157,38 @@ def _conform_sequence(value: Any, schema: Any, place: str, source: str) -> Any:
 
 def _conform_union(value: Any, schema: types.UnionType, place: str, source: str) -> Any:
     options = [option for option in schema.types if not isinstance(option, types.NoneType)]
-    optional = len(options) < len(schema.types)
     if value is None:
         return None
+    if isinstance(value, str):
+        if any(isinstance(option, types.StrType) for option in options):
+            return value
+        for option in options:
+            if isinstance(option, types.LiteralType | types.EnumType):
+                with suppress(UserError):
+                    return _choice(value, option, place, source)
+        if len(options) < len(schema.types) and _fold(value) in ("none", "null"):
+            return None
+    fitting = [option for option in options if isinstance(option, _kinds_taking(value))] or options
     problems = []
-    results = []
-    for option in options:
+    for option in fitting:
         try:
-            results.append(_conform(value, option, place, source))
+            return _conform(value, option, place, source)
         except UserError as problem:
             problems.append(problem)
-    says_none = isinstance(value, str) and value.strip().casefold() in ("none", "null")
-    takes_text = any(isinstance(option, types.LiteralType | types.StrType) for option in options)
-    if optional and says_none and (problems or not takes_text):
-        return None
-    if problems and (not results or isinstance(value, Mapping)) and results in ([], [value]):
-        raise problems[0]
-    # A value that some option takes as it stands is left alone.
-    if not isinstance(value, Mapping | list) and value in results:
-        return value
-    return next((result for result in results if result != value), value)
+    raise problems[0]
+
+
+def _kinds_taking(value: Any) -> tuple[type, ...]:
+    """The options of a union that this value is meant for."""
+    if isinstance(value, Mapping):
+        return (types.StructType, types.DataclassType, types.DictType)
+    if isinstance(value, list | tuple) or (isinstance(value, str) and "," in value):
+        return (*_SEQUENCES, types.TupleType)
+    if isinstance(value, bool):
+        return (types.BoolType,)
+    if isinstance(value, int | float):
+        return (types.IntType, types.FloatType)
+    return (types.LiteralType, types.EnumType)
 
 
 def _choice(value: str, schema: types.LiteralType | types.EnumType, place: str, source: str) -> Any:

@@ -26,7 +26,6 @@ _ENDINGS = re.compile(
     re.IGNORECASE,
 )
 _VALUES_A_PIECE = 2**21
-_TYPE_PREFIX = re.compile(r"^EEG[ _](?=[A-Za-z]{1,3}(\d{1,2}|z)(-(?i:ref|le))?$)")
 # MNE's warnings that tell of lost data; the others concern metadata that is not used here.
 _LOSSES = {
     r"Omitted (\d+) annotation": "Markers past the end of the data were left out: {0}.",
@@ -66,7 +65,7 @@ def from_raw(
     name = overrides.device or ("biosemi" if source.suffix.lower() == ".bdf" else "generic")
     units = units or _units(raw)
     channels = [
-        Channel(_TYPE_PREFIX.sub("", label), _type(kind, unit.stated), unit.stated)
+        Channel(label, _type(kind, unit.stated), unit.stated)
         for label, kind, unit in zip(raw.ch_names, raw.get_channel_types(), units, strict=True)
     ]
     layout = lay_out(source.stem, raw.info["sfreq"], channels, overrides, device=name)

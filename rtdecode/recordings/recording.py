@@ -36,7 +36,9 @@ class Signal:
 
     def read(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Samples as C-ordered float64, shape (samples, channels)."""
-        return np.ascontiguousarray(self.reader(start, self._clip(stop)), dtype=np.float64)
+        samples = self.reader(start, self._clip(stop))
+        with np.errstate(invalid="ignore"):  # A damaged file may hold a signalling NaN.
+            return np.ascontiguousarray(samples, dtype=np.float64)
 
     def times(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         if self.stamps is not None:

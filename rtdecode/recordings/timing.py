@@ -39,11 +39,11 @@ def split_unit(heading: str) -> tuple[str, str]:
 
 def nominal_rate(stamps: np.ndarray) -> float:
     """The rate that a device with these stamps is set to, despite jitter, rounding and gaps."""
-    stride = max(1, min(len(stamps) // 8, 2048))
+    stride = max(1, min(len(stamps) // 8, 8192))
     spans = stamps[stride:] - stamps[:-stride]
     # Gaps only lengthen a span, so the shorter ones tell the rate.
     typical = float(np.quantile(spans, 0.25, method="nearest"))
-    period = float(np.mean(spans[np.abs(spans - typical) <= 0.02 * abs(typical)]))
+    period = float(np.median(spans[np.abs(spans - typical) <= 0.02 * abs(typical)]))
     measured = stride / period if period > 0 else (len(stamps) - 1) / float(np.ptp(stamps))
     nearest = _USUAL_RATES[np.argmin(np.abs(_USUAL_RATES - measured))]
     for candidate in (nearest, round(measured)):

@@ -51,7 +51,7 @@ class BrainProductsAdapter(SignalAdapter):
     def _count_lost(self, counts: np.ndarray) -> None:
         previous, self._last_count = self._last_count, float(counts[-1])
         if self._last_count - previous != len(counts):
-            exact = np.where(np.abs(counts) <= _EXACT_IN_FLOAT32, counts, np.nan)
+            exact = np.where(np.abs(counts) < _EXACT_IN_FLOAT32, counts, np.nan)
             steps = np.diff(exact, prepend=previous)
             self._lost += int(np.sum(steps[steps > 1] - 1))
 

@@ -36,6 +36,8 @@ _KINDS_BY_TYPE = {
     **dict.fromkeys(("ecog", "seeg", "dbs", "ieeg", "lfp"), "eeg"),
     **dict.fromkeys(("heog", "veog"), "eog"),
 }
+# As clinical EDF and GDF files write them: `EEG C3`, `EEG-C3`, `EEG C3-REF`.
+_DECORATED_SITE = re.compile(r"EEG[ _:-]([A-Z]{1,3}(?:\d{1,2}|z))(?:-REF|-LE)?", re.IGNORECASE)
 _GAZE_PARTS = {"screenx": "x", "screeny": "y", "diameter": "pupil", "area": "pupil"}
 _OTHER_STREAMS = re.compile(
     r"gaze|eye.*|ec?k?g|ppg|acc.*|gyro.*|audio|video.*|mocap|nirs|gsr|eda|position|imp.*|resp.*"
@@ -76,6 +78,7 @@ def lay_out(
         for index in range(cap_size(labels), len(labels)):
             kinds[index] = "misc" if kinds[index] == "eeg" else kinds[index]
     names = cap_names(labels, overrides.cap) if device == "biosemi" or overrides.cap else labels
+    names = [site[1] if (site := _DECORATED_SITE.fullmatch(own)) else own for own in names]
     renamed = _renamed(list(names), labels, kinds, overrides, name)
     for index, (old, new) in enumerate(zip(names, renamed, strict=True)):
         if new != old:

@@ -24,8 +24,8 @@ def simulate(session: Session) -> Recording:
         ("Oz", 0.10, 0.020, 5.0, 5.0),
         ("PO7", 0.17, 0.025, -5.0, -6.0),
         ("PO8", 0.17, 0.025, -5.0, -6.0),
-        ("FCz", 0.24, 0.035, -1.0, -5.0),
-        ("Pz", 0.38, 0.090, 1.5, 11.0),
+        ("FCz", 0.24, 0.035, -1.0, -9.0),
+        ("Pz", 0.38, 0.090, 1.5, 21.0),
     ):
         wave = bump(latency * traits.uniform(0.92, 1.08), width)
         gains = np.where(targets, rare, usual) * traits.uniform(0.8, 1.2)

@@ -18,10 +18,10 @@ _RESPONSE_SECONDS = 0.6
 # Site, depth, latency and width; then µV: always, for stimulus 1, a nat of surprise, at a change.
 _SOURCES = (
     ("CP4", 0.40, 0.05, 0.012, (4.0, 1.0, 0.0, 0.0)),  # right S1
-    ("C6", 0.40, 0.14, 0.025, (-3.0, 0.0, -16.0, 0.0)),  # right S2
+    ("C6", 0.40, 0.14, 0.025, (-3.0, 0.0, -32.0, 0.0)),  # right S2
     ("C5", 0.40, 0.15, 0.025, (-2.5, 0.0, 0.0, 0.0)),  # left S2
-    ("F6", 0.40, 0.25, 0.035, (0.0, 0.0, 0.0, 7.0)),  # right inferior frontal gyrus
-    ("Cz", 0.65, 0.36, 0.055, (1.0, 0.0, 14.0, 0.0)),  # cingulate
+    ("F6", 0.40, 0.25, 0.035, (0.0, 0.0, 0.0, 14.0)),  # right inferior frontal gyrus
+    ("Cz", 0.65, 0.36, 0.055, (1.0, 0.0, 28.0, 0.0)),  # cingulate
 )
 
 
