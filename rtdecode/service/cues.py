@@ -75,6 +75,8 @@ class CueStage(Stage):
         self.has_signal.set()
         if not self.go.is_set():
             return
+        if self.service.recorder.failure:
+            self.service.stop()  # Further cues would only tire the participant.
         if self._showing:
             self._elapsed += len(stamps) / inlet.info.rate
         if self._elapsed < self._next_at:

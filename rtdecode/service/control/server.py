@@ -15,6 +15,7 @@ from rtdecode.service.control.keys import ServerKeys
 from rtdecode.service.control.requests import Request, Swap, parse_request
 from rtdecode.service.publisher import bind
 
+_DOMAIN = "rtdecode"
 _LONGEST_REQUEST = 2**16
 _LONGEST_FRAME = 2**22  # past this ZeroMQ drops the sender unanswered
 _QUEUED_REQUESTS = 16
@@ -64,10 +65,10 @@ class RequestSocket:
 
         authenticator = ThreadAuthenticator(self._context)
         authenticator.start()
-        authenticator.configure_curve_callback(credentials_provider=keys)
+        authenticator.configure_curve_callback(_DOMAIN, keys)
         self._socket.curve_publickey, self._socket.curve_secretkey = keys.public, keys.secret
         self._socket.curve_server = True
-        self._socket.zap_domain = b"rtdecode"
+        self._socket.zap_domain = _DOMAIN.encode()
         return authenticator
 
     def _release(self) -> None:

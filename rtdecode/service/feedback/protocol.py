@@ -88,7 +88,7 @@ class Artefacts(_Table, frozen=True, kw_only=True):
 
     channels: tuple[str, ...] = ()
     amplitude: float = 500.0
-    slow: float = 120.0
+    slow: float = 100.0
     muscle: float = 30.0
     hold: float = 0.5
 
