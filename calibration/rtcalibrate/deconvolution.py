@@ -22,8 +22,9 @@ _SINGULAR = 1e-7  # relative to the largest number of events
 class Solution:
     """`responses` and `averages` are (lags, channels) for each event type; zero without events.
 
-    `inflation` is the median over lags of how many times overlap multiplies the variance of a
-    response, against as many events that overlap nothing. `confounded` lists the pairs of types
+    `inflation` is how many times overlap multiplies the variance of a response's mean over a
+    tenth of the longest window (the median of such means), against as many events that overlap
+    nothing. Slow waves are the hardest to separate. `confounded` lists the pairs of types
     that the design cannot tell apart, and a type with itself if its own lags are the trouble;
     their responses are the smallest that fit. `probed` holds (XᵀX)⁻¹c, as (lags, probes) for each
     type: through X it gives the weight of each sample in the sum that the probe c takes.
@@ -54,6 +55,7 @@ class Deconvolution:
         # Differences along the diagonals of XᵀX, so that a pair of events costs two additions.
         self._changes = np.zeros((size + 1, size + 1), dtype=np.int32)
         self._sums = np.zeros((size, n_channels))
+        self._seen = np.zeros(size)  # how many events reach each column
         self._counts = np.zeros(len(windows), dtype=np.int64)
 
     def add(
@@ -77,6 +79,7 @@ class Deconvolution:
             self._edges,
             self._changes,
             self._sums,
+            self._seen,
             self._counts,
         )
 
@@ -92,8 +95,7 @@ class Deconvolution:
         `inflation` and `confounded` stay empty, which halves the work. A probe is an event type
         and a weight for each of its lags.
         """
-        gram = self._gram()
-        seen = np.diag(gram).copy()
+        gram, seen = self._gram(), self._seen
         floor = _SINGULAR * max(1.0, seen.max())
         inflation: dict[str, float] = {}
         confounded: list[tuple[str, str]] = []
@@ -140,10 +142,20 @@ class Deconvolution:
         variance = np.diag(covariance)
         blind = (floor * variance > 0.02) & (seen > 0)
         inflation, troubled = {}, []
+        span = max(1, int(np.diff(self._edges).max()) // 10)
         for index, name in enumerate(self._names):
             block = self._block(index)
-            ratios = np.where(blind, np.inf, variance * seen)[block][seen[block] > 0]
-            inflation[name] = float(np.median(ratios)) if len(ratios) else np.nan
+            lags = block.start + np.flatnonzero(seen[block])
+            ratios = [
+                # Only the lower triangle is filled.
+                (2 * covariance[np.ix_(part, part)].sum() - variance[part].sum())
+                / (1 / seen[part]).sum()
+                for part in np.array_split(lags, max(1, len(lags) // span))
+                if len(part)
+            ]
+            inflation[name] = float(np.median(ratios)) if ratios else np.nan
+            if ratios and blind[lags].mean() > 0.5:
+                inflation[name] = np.inf
             if blind[block].any():
                 troubled.append(index)
         pairs = [
@@ -178,6 +190,7 @@ def _accumulate(
     edges: np.ndarray,
     changes: np.ndarray,
     sums: np.ndarray,
+    seen: np.ndarray,
     counts: np.ndarray,
 ) -> None:
     """`starts` are sorted, and tell where each event's window begins."""
@@ -192,6 +205,7 @@ def _accumulate(
             stretch += 1
             counted = True
             for sample in range(begin, end):
+                seen[columns[one] + sample] += 1
                 into, values = sums[columns[one] + sample], samples[sample]
                 for channel in range(len(values)):
                     into[channel] += values[channel]

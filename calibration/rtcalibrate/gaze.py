@@ -13,7 +13,13 @@ from rtdecode.names import marker_key
 from rtdecode.recordings.gaze.options import GazeOptions
 from rtdecode.recordings.gaze.tracking import track, with_markers, without_eye_markers
 from rtdecode.recordings.recording import Recording
-from rtdecode.signal.gaze.events import IN_REGION, ON_STIMULUS, is_eye_marker
+from rtdecode.signal.gaze.events import (
+    FIRST_FIXATION,
+    IN_REGION,
+    LATER_FIXATION,
+    ON_STIMULUS,
+    is_eye_marker,
+)
 from rtdecode.signal.gaze.settings import GazeSettings
 from rtdecode.signal.gaze.viewing import Viewings
 
@@ -24,15 +30,17 @@ if TYPE_CHECKING:
 class GazeSection(GazeOptions, frozen=True, kw_only=True):
     """With `lock` at fixation, each fixation is a trial, of the class of the stimulus in view.
 
-    At marker, the class markers keep their own times.
+    At marker, the class markers keep their own times. With `overlap`, the responses to stimuli,
+    fixations and saccades join `trial.neighbours`.
     """
 
     lock: Literal["fixation", "marker"] = "fixation"
+    overlap: bool = True
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """What to fit on. `recipe` lists the stimuli among the neighbours, if it has any."""
+    """What to fit on. `recipe` lists the stimuli and eye events among the neighbours."""
 
     recordings: list[Recording]
     recipe: "Recipe"
@@ -40,7 +48,7 @@ class Prepared:
     settings: GazeSettings
 
     def finish(self, model: Model) -> Model:
-        """Let the model find its own eye events, and decode fixations whose class it is not told."""
+        """Let the model find its own eye events, and decode fixations of unknown class."""
         trials = model.trials
         if trials and all(key.startswith((ON_STIMULUS, IN_REGION)) for key in trials.openers):
             trials = trials.changed(openers=("fixation",))
@@ -66,22 +74,19 @@ def prepare(recordings: Sequence[Recording], recipe: "Recipe", given: ClassSpec)
             "The classes name regions, but there are none. Add --set gaze.regions=FILE."
         )
 
-    neighbours = recipe.trial.neighbours
     marked = [add_eye_markers(recording, settings) for recording in recordings]
     found = count_markers(marked)
     if not found["fixation"]:
         raise UserError("The gaze shows no fixation. Check its events with `rtdecode gaze`.")
-    if neighbours:
-        # Without stimuli no fixation is a first one.
-        neighbours = {
-            name: its
-            for name, its in neighbours.items()
-            if not all(is_eye_marker(str(key)) and not found[str(key)] for key in its)
-        }
+    if recipe.kind == "trial" and recipe.gaze.overlap:
         # All classes share one response to the stimulus, so that the decoder learns no label.
+        usual = {"stimulus": _trial_starts(recordings, settings)}
+        usual |= {key: [key] for key in (FIRST_FIXATION, LATER_FIXATION, "saccade") if found[key]}
+        neighbours = dict(recipe.trial.neighbours)
         taken = {marker_key(str(key)) for its in neighbours.values() for key in its}
-        if starts := [key for key in _trial_starts(recordings, settings) if key not in taken]:
-            neighbours = {"stimulus": tuple(starts), **neighbours}
+        for name, markers in usual.items():
+            if free := tuple(key for key in markers if key not in taken):
+                neighbours.setdefault(name, free)
         recipe = replace(recipe, trial=replace(recipe.trial, neighbours=neighbours))
     return Prepared(marked, recipe, resolve_classes(classes, marked), settings)
 

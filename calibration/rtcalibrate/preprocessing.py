@@ -1,14 +1,14 @@
 """Offline preparation of a recording for analysis. Its filters look ahead: never decode with it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy import signal as scipy_signal
 
 from rtdecode.errors import UserError, listing
-from rtdecode.names import channel_key, find_channels
+from rtdecode.names import channel_key
 from rtdecode.recordings.recording import Recording, Signal
 from rtdecode.signal.design import band_sections
 
@@ -62,11 +62,8 @@ def pick_channels(
         )
     if len({*map(channel_key, names)}) < len(names):
         raise UserError(f"A channel occurs twice in {listing(names, 70)}. Name each once.")
-    for recording in recordings[1:]:
-        find_channels(names, recording.main.info.channels, recording.name)
-    return tuple(
-        first.channels[index] for index in find_channels(names, first.channels, recordings[0].name)
-    )
+    positions = [replace(r.main.info, name=r.name).find(names) for r in recordings]
+    return tuple(first.channels[index] for index in positions[0])
 
 
 def prepare(
@@ -83,7 +80,7 @@ def prepare(
     rate = signal.info.rate
     if not rate or signal.n_samples < 2:
         raise UserError(f"{signal.info.name} holds no regularly sampled data. Choose another.")
-    picks = find_channels(channels, signal.info.channels, signal.info.name)
+    picks = signal.info.find(channels)
     samples = np.empty((signal.n_samples, len(picks)))
     filled = 0
     for piece, _ in signal.pieces():

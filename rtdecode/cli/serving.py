@@ -5,12 +5,15 @@ import re
 import subprocess
 import sys
 import threading
+import uuid
 from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from rtdecode.errors import UserError
+from rtdecode.streams import lsl
 
 _START_TIMEOUT = 600.0  # s: a first start compiles
 _STOP_TIMEOUT = 10.0
@@ -61,6 +64,13 @@ def serving(
             process.wait(_STOP_TIMEOUT)
         except subprocess.TimeoutExpired:
             process.kill()
+
+
+def private_lsl(folder: Path) -> dict[str, str]:
+    """Environment variables under which streams stay on this machine, unseen by other programs."""
+    settings = folder / "lsl_api.cfg"
+    settings.write_text(lsl.local_settings(lsl.settings_file(), uuid.uuid4().hex), encoding="utf-8")
+    return {"LSLAPICFG": str(settings)}
 
 
 def _ended(log: deque[str]) -> UserError:

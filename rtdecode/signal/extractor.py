@@ -71,6 +71,7 @@ class FeatureExtractor:
         self._width = len(info.channels)
         self._pipeline = make_pipeline(front_end, info.rate, self._width, picks, self.out)
         self._samples, self._stamps = self._pipeline.samples, self._pipeline.stamps
+        self._heads = [(self._samples[:rows], self._stamps[:rows]) for rows in range(BLOCK + 1)]
         self._run = bind(run_pipeline, self._pipeline, 0, 0)
         self._begun: tuple[int, int, bool] | None = None
 
@@ -104,8 +105,9 @@ class FeatureExtractor:
             return -1
         if width != self._width or stop > BLOCK or (stamps is not None and len(stamps) != stop):
             return -1
-        self._samples[:stop] = chunk
-        self._stamps[:stop] = np.nan if stamps is None else stamps
+        samples, times = self._heads[stop]
+        samples[...] = chunk
+        times[...] = np.nan if stamps is None else stamps
         result = self._run(0, stop)
         if result[1] == stop:
             return result[0]

@@ -67,7 +67,7 @@ def settings_file() -> Path | None:
     return next((path for name in usual if (path := Path(name).expanduser()).is_file()), None)
 
 
-def local_settings(base: Path | None) -> str:
+def local_settings(base: Path | None, session: str | None = None) -> str:
     """The settings in `base`, such as session id and ports, with discovery on loopback only."""
     settings = configparser.ConfigParser(interpolation=None, strict=False, delimiters="=")
     settings.optionxform = str  # type: ignore[assignment, method-assign]
@@ -79,6 +79,8 @@ def local_settings(base: Path | None) -> str:
             raise UserError(f"Cannot read the LSL settings in {base}: {error}") from error
     settings.remove_section("multicast")
     settings.read_dict(_LOOPBACK)
+    if session:
+        settings["lab"]["SessionID"] = session
     text = io.StringIO()
     settings.write(text)
     return text.getvalue()

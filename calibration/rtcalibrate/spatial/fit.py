@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
@@ -13,20 +12,10 @@ from rtcalibrate.spatial.nonstationary import find_sources
 from rtcalibrate.spatial.projection import Projection
 from rtcalibrate.spatial.settings import SpatialSettings
 from rtcalibrate.spatial.sobi import fit_ocular_cleaning
+from rtdecode.signal.extractor import Features
 
 _TRIAL_LENGTHS = (0.6, 2.0)  # s; the bounds of an automatic `stop`
 _OUTLIER = 5.0  # times the median trial's RMS
-
-
-class Samples(Protocol):
-    """Cleaned, unreferenced channels (samples, channels), with their times and validity."""
-
-    @property
-    def t(self) -> np.ndarray: ...
-    @property
-    def values(self) -> np.ndarray: ...
-    @property
-    def valid(self) -> np.ndarray: ...
 
 
 def fit_spatial(
@@ -35,17 +24,17 @@ def fit_spatial(
     rate: float,
     reference: np.ndarray,
     runs: Sequence[Run],
-    samples: Sequence[Samples],
+    samples: Sequence[Features],
     highpass: float = 0.5,
 ) -> Projection | None:
     """The stage, with `reference` folded into its matrix; None if the recipe has none.
 
-    `samples` holds each run's samples at `rate`, after a causal high-pass at `highpass`.
+    `samples` holds each run's unreferenced channels at `rate`, after a causal high-pass at `highpass`.
     """
     stages = settings.stages
     if not stages:
         return None
-    applied, notes = reference, []
+    applied, notes, headroom = reference, [], np.zeros(len(channels))
     if "sobi" in stages:
         cleaning = fit_ocular_cleaning(
             [part.values @ reference.T for part in samples],
@@ -59,6 +48,7 @@ def fit_spatial(
         )
         applied = cleaning.matrix @ reference
         notes.append(cleaning.summary)
+        headroom = _reach(cleaning.filters[cleaning.ocular] @ reference, samples)
 
     if "sources" in stages:
         sources = find_sources(applied @ _trials(settings, rate, runs, samples), settings.order)
@@ -71,11 +61,20 @@ def fit_spatial(
         stage = group_projection(settings.groups, channels, runs[0].recording.main.info.channels)
     else:
         stage = Projection(tuple(channels), np.eye(len(channels)), np.eye(len(channels)))
-    return replace(stage, matrix=stage.matrix @ applied, notes=(*notes, *stage.notes))
+    notes += stage.notes
+    return replace(stage, matrix=stage.matrix @ applied, notes=tuple(notes), headroom=headroom)
+
+
+def _reach(filters: np.ndarray, samples: Sequence[Features]) -> np.ndarray:
+    """The height in each channel of all but the most extreme activity of these sources."""
+    values = np.concatenate([part.values[part.valid] for part in samples])
+    sources = values @ filters.T
+    activity = sources @ np.linalg.lstsq(sources, values)[0]
+    return np.asarray(np.quantile(np.abs(activity), 0.999, axis=0))
 
 
 def _trials(
-    settings: SpatialSettings, rate: float, runs: Sequence[Run], samples: Sequence[Samples]
+    settings: SpatialSettings, rate: float, runs: Sequence[Run], samples: Sequence[Features]
 ) -> np.ndarray:
     """The valid trials that lie wholly inside a run, shape (trials, channels, times)."""
     stop = settings.stop

@@ -23,14 +23,16 @@ _FEWEST_TO_REDUCE = 8  # dimensions
 class Sources:
     """All sources, in order. `filters` is (sources, channels), and `maps` has unit columns.
 
-    `variances` is (times, sources) and `ranks` (times,) the effective rank. `pooled` neighbouring
-    time points share a covariance. `criterion` holds the mutual information before and after.
+    `variances` is (times, sources) and `ranks` (times,) the effective rank; `overall_rank` is that
+    of all time points together. `pooled` neighbouring time points share a covariance. `criterion`
+    holds the mutual information before and after.
     """
 
     filters: np.ndarray
     maps: np.ndarray
     variances: np.ndarray
     ranks: np.ndarray
+    overall_rank: int
     pooled: int
     sweeps: int
     criterion: tuple[float, float]
@@ -38,8 +40,8 @@ class Sources:
 
     @property
     def estimated_count(self) -> int:
-        """The maximum effective rank over time (MER)."""
-        return int(self.ranks.max())
+        """The maximum effective rank (MER), or more if sources are never active together."""
+        return max(int(self.ranks.max()), self.overall_rank)
 
     @property
     def useful_count(self) -> int:
@@ -80,7 +82,7 @@ def find_sources(trials: np.ndarray, order: str = "mee") -> Sources:
     widths = np.diff(starts, append=length)
     blocks = np.add.reduceat(scatters, starts, axis=1)
     basis = channel_like_basis(axes)
-    ranks = effective_ranks(basis.T @ blocks @ basis)
+    reduced = basis.T @ blocks @ basis
 
     whitening = axes.T / np.sqrt(strengths)[:, None]
     white = whitening @ blocks.sum(axis=0) @ whitening.T / ((count - 1) * widths[:, None, None])
@@ -108,7 +110,8 @@ def find_sources(trials: np.ndarray, order: str = "mee") -> Sources:
         filters=filters[ranking],
         maps=maps[:, ranking],
         variances=variances[:, ranking],
-        ranks=np.repeat(ranks, widths),
+        ranks=np.repeat(effective_ranks(reduced), widths),
+        overall_rank=int(effective_ranks(reduced.sum(axis=1))),
         pooled=pooled,
         sweeps=sweeps,
         criterion=(pham_criterion(np.eye(rank), white), pham_criterion(transform, white)),

@@ -9,13 +9,17 @@ _RANK_TOLERANCE = 1e-10  # of the largest variance; float32 rounding lies below 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """`matrix` (sources, channels) gives the sources; `maps` (channels, sources) shows them."""
+    """`matrix` (sources, channels) gives the sources; `maps` (channels, sources) shows them.
+
+    `headroom` is how far, in µV, the artefacts that it removes reach in each channel.
+    """
 
     names: tuple[str, ...]
     matrix: np.ndarray
     maps: np.ndarray
     unit: str = "µV"
     notes: tuple[str, ...] = ()
+    headroom: np.ndarray | float = 0.0
 
 
 def principal_axes(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

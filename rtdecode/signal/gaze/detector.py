@@ -15,6 +15,7 @@ BEGAN, ENDED, CANCELLED = range(3)
 
 _HALF_WINDOW = 0.004
 _VERIFY = 0.004  # Movement must last this long to be a saccade.
+_RECENT = 0.04  # The eye's speed over this time raises the threshold, for pursuit and noise.
 _GAP = 0.1  # Stamps further than this from where they are expected are a break, not jitter.
 _CLOCK_MEMORY = 0.25
 _STEADY_AFTER = 100  # samples, more than a chunk holds
@@ -34,7 +35,7 @@ def _record(integers: str, reals: str, **arrays: tuple[int, ...]) -> np.dtype:
     )
 
 
-LIMITS = _record("", "velocity acceleration motion settle min_fixation min_blink")
+LIMITS = _record("", "velocity pursuit acceleration motion settle min_fixation min_blink")
 CLOCK = _record("count", "time period nominal jitter", times=(_RING,))
 EVENT = _record(
     "eye kind phase", "onset duration detected x y end_x end_y amplitude peak_velocity pupil"
@@ -43,9 +44,10 @@ EVENT = _record(
 # `turn` is when the eye began to do what would end its present state; NaN if it has not.
 EYE = _record(
     "index x_column y_column pupil_column state tracked samples",
-    "onset turn lost_since last_lost peak",
+    "onset turn lost_since last_lost peak recent_speed",
     start=(4,),
     turn_at=(4,),
+    crossed_at=(2,),
     sums=(3,),
     history=(_RING, 7),
 )
@@ -176,16 +178,19 @@ def _advance(
             slope += lag * (eye.history[later, 2 + side] - eye.history[earlier, 2 + side])
         judged[4 + side] = slope * 3 / (half * (half + 1) * (2 * half + 1) * clock.period)
     speed = math.hypot(judged[4], judged[5])
-    moving = speed > limits.velocity
+    moving = speed > limits.velocity + eye.recent_speed
+    eye.recent_speed += (min(speed, limits.pursuit) - eye.recent_speed) * min(
+        1.0, clock.period / _RECENT
+    )
+    past = eye.history[(middle - half) % _RING]
     if eye.tracked > 3 * half and eye.state == FIXATION:
-        past = eye.history[(middle - half) % _RING]
         change = math.hypot(judged[4] - past[4], judged[5] - past[5])
         moving = moving or change > limits.acceleration * half * clock.period
     if eye.state == BLINK or not math.isnan(eye.lost_since):
         return found
     time = clock.times[middle % _RING]
     if eye.state == FIXATION:
-        return _in_fixation(eye, judged, time, moving, speed, limits, clock, events, found)
+        return _in_fixation(eye, judged, past, time, moving, speed, limits, clock, events, found)
     return _in_flight(eye, judged, time, moving, speed, limits, clock, events, found)
 
 
@@ -193,6 +198,7 @@ def _advance(
 def _in_fixation(
     eye: np.record,
     judged: np.ndarray,
+    past: np.ndarray,
     time: float,
     moving: bool,
     speed: float,
@@ -211,9 +217,10 @@ def _in_fixation(
         return found
     if math.isnan(eye.turn):
         eye.turn, eye.peak = time, 0.0
-        eye.turn_at[:] = judged[:4]
+        eye.turn_at[:] = past[:4]  # The eye has left its place by the time it is fast.
+        eye.crossed_at[:] = judged[2:4]
     eye.peak = max(eye.peak, speed)
-    moved = math.hypot(judged[2] - eye.turn_at[2], judged[3] - eye.turn_at[3])
+    moved = math.hypot(judged[2] - eye.crossed_at[0], judged[3] - eye.crossed_at[1])
     if moved >= limits.motion and _lasted(eye.turn, time, clock, _VERIFY):
         found = _report(eye, ENDED, eye.turn, clock, events, found)
         return _begin(eye, SACCADE, clock, events, found)
@@ -237,9 +244,9 @@ def _in_flight(
         return found
     if math.isnan(eye.turn):
         eye.turn = time
-        eye.turn_at[:] = judged[:4]
     if not _lasted(eye.turn, time, clock, limits.settle):
         return found
+    eye.turn_at[:] = judged[:4]
     if eye.state == SACCADE:
         found = _report(eye, ENDED, eye.turn, clock, events, found)
     eye.samples = 1

@@ -10,8 +10,9 @@ from rtdecode.signal.gaze.regions import Region
 class EyeSettings(Parameters, frozen=True, kw_only=True):
     """All but the regions. Angles are in degrees and times in seconds.
 
-    A saccade passes `velocity` or `acceleration`, and moves by `motion`. It ends when the eye has
-    been still for `settle`, and the next cannot begin for `min_fixation`. An eye lost for
+    A saccade passes `velocity` or `acceleration`, and moves by `motion`. The eye's recent speed,
+    up to `pursuit`, is added to `velocity`. The saccade ends when the eye has been still for
+    `settle`, and the next cannot begin for `min_fixation`. An eye lost for
     `min_blink` blinks. With `reject_blinks`, EEG is not valid from `blink_margin[0]` before a
     blink to `blink_margin[1]` after it, for at most `max_blink` of the blink itself.
 
@@ -23,6 +24,7 @@ class EyeSettings(Parameters, frozen=True, kw_only=True):
     """
 
     velocity: float = 30.0
+    pursuit: float = 60.0
     acceleration: float = 8000.0
     motion: float = 0.1
     settle: float = 0.008
@@ -42,6 +44,7 @@ class EyeSettings(Parameters, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         self.require(self.velocity > 0, "velocity must be positive")
+        self.require(0 <= self.pursuit <= 1000, "pursuit must be 0 to 1000 degrees a second")
         self.require(self.acceleration > 0, "acceleration must be positive")
         self.require(0 <= self.motion <= 90, "motion must be 0 to 90 degrees")
         for name in ("settle", "min_fixation", "min_blink"):

@@ -73,7 +73,7 @@ def load_trials(
     recordings: Sequence[Recording], loading: Loading, default_classes: Sequence[str] = ()
 ) -> Loaded:
     classes = resolve_classes(loading.classes, recordings, default_classes)
-    channels = pick_channels(recordings, loading.channels)
+    channels = tuple(name.strip(". ") for name in pick_channels(recordings, loading.channels))
     notes = []
     if flat := _flat_channels(recordings, channels):
         if len(flat) == len(channels):

@@ -225,7 +225,7 @@ def _conditions(
 def _virtual_electrodes(
     channels: Sequence[str], recorded: Sequence[str], settings: GlmSettings
 ) -> tuple[tuple[str, ...], np.ndarray]:
-    """The groups asked for, or the paper's; each channel by itself if the cap lacks most of them."""
+    """The groups asked for, or the paper's; or each channel if the cap lacks most of those."""
     keys = set(map(channel_key, channels))
     covered = sum(bool(keys & set(map(channel_key, group))) for group in PAPER_GROUPS.values())
     if not settings.electrodes and (covered < 4 or len(channels) <= 8):

@@ -9,10 +9,10 @@ from rtcalibrate.analyses.glm.group import Group
 from rtcalibrate.analyses.glm.group_report import add_behaviour, add_statistics
 from rtcalibrate.analyses.glm.settings import METHODS
 from rtcalibrate.analyses.glm.tables import mean_and_error
-from rtcalibrate.pages import GREY, Page, colour, legend, scalp_map
+from rtcalibrate.pages import GREY, Page, colour, scalp_map
 from rtdecode.errors import listing
 
-HIGH_INFLATION = 20.0
+HIGH_INFLATION = 50.0
 _MOST_ELECTRODES = 8
 _MOST_CONDITIONS = 8
 
@@ -59,11 +59,12 @@ def build_report(group: Group, failures: Mapping[str, str]) -> Page:
     if not warnings:
         page.verdict("The timing of the events separates every response.", "good")
     trials = [trial for analysis in group.members.values() for trial in analysis.trials]
+    seconds = sum(analysis.estimates.seconds for analysis in group.members.values())
     page.facts(
         {
             **({"Participants": len(group.members)} if several else {}),
             "Trials kept": f"{sum(not trial.rejected for trial in trials):,} of {len(trials):,}",
-            "EEG fitted": f"{sum(a.estimates.seconds for a in group.members.values()) / 60:.1f} min",
+            "EEG fitted": f"{seconds / 60:.1f} min",
             "Channels": len(group.channels),
             "Rate": f"{group.first.rate:g} Hz",
         }
@@ -96,7 +97,13 @@ def _add_waves(page: Page, group: Group, response: str) -> None:
         caption += " The tables hold the electrodes and conditions that are not shown."
     rows = -(-len(sites) // 2)
     options = {"sharex": True, "sharey": True, "squeeze": False}
-    with page.figure(caption, rows, 4, height=0.9 + 1.55 * rows, **options) as axes:
+    height = 1.0 + 1.6 * rows
+    with page.figure(caption, rows, 4, height=height, **options) as axes:
+        # A fixed grid draws several times faster than a fitted one.
+        figure = axes[0, 0].figure
+        figure.set_layout_engine(None)
+        figure.subplots_adjust(0.065, 0.5 / height, 0.98, 1 - 0.75 / height, 0.13, 0.45)
+        axes[0, 0].locator_params(nbins=4)
         for place, plot in enumerate(axes.flat):
             if place // 2 >= len(sites):
                 plot.set_axis_off()
@@ -108,15 +115,15 @@ def _add_waves(page: Page, group: Group, response: str) -> None:
                 plot.axvspan(1000 * start, 1000 * stop, color=GREY, alpha=0.12, linewidth=0)
             plot.axhline(0, color=GREY, linewidth=0.6)
             plot.axvline(0, color=GREY, linewidth=0.6)
-            for index, condition in enumerate(conditions):
+            for index in range(len(conditions)):
                 mean, error = means[index, way, :, site], errors[index, way, :, site]
-                plot.plot(times, mean, color=colour(index), label=condition, linewidth=1.1)
+                plot.plot(times, mean, color=colour(index), linewidth=1.1)
                 if len(group.members) > 1:
                     band = mean - error, mean + error
                     plot.fill_between(times, *band, color=colour(index), alpha=0.2, linewidth=0)
-        legend(axes[0, 0])
-        axes[0, 0].figure.supxlabel(f"ms after {response}", fontsize=9)
-        axes[0, 0].figure.supylabel("µV", fontsize=9)
+        figure.legend(axes[0, 0].lines[2:], conditions, loc="upper center", ncols=len(conditions))
+        figure.supxlabel(f"ms after {response}", fontsize=9)
+        figure.supylabel("µV", fontsize=9, x=0.005)
 
 
 def _add_components(page: Page, group: Group, response: str) -> None:
@@ -174,7 +181,7 @@ def _add_method(page: Page, group: Group) -> None:
     page.table(
         ["Event", "Condition", "Window (ms)", "Events", "Variance inflation"],
         rows,
-        "Inflation is how many times overlap multiplies the variance of an estimate; 1 is no "
+        "Inflation is how many times overlap multiplies the variance of a component; 1 is no "
         "overlap." + " It is that of the worst participant." * (len(analyses) > 1),
     )
     steps = [

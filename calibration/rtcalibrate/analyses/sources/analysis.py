@@ -47,10 +47,11 @@ class FoundSources:
 
     @property
     def summary(self) -> str:
-        estimate = self.sources.estimated_count
+        estimate, at_once = self.sources.estimated_count, self.sources.ranks.max()
         return (
             f"{estimate} of {len(self.names)} sources stand{'s' * (estimate == 1)} out from the "
-            f"noise in {self.trials:,} trials."
+            f"noise in {self.trials:,} trials"
+            + (f", at most {at_once} at a time." if at_once < estimate else ".")
         )
 
 

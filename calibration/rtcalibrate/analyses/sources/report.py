@@ -111,8 +111,8 @@ def _how_many(page: Page, found: FoundSources) -> None:
     variances = found.sources.variances
     strengths = variances.mean(axis=0) if found.order == "mee" else variances.var(axis=0)
     caption = (
-        "Left: the rank that best predicts held-out trials (CV-EV); its maximum is the number of "
-        "sources. Right: what the sources are ordered by, with those kept in blue."
+        "Left: the rank that best predicts held-out trials (CV-EV); its maximum (MER) is the most "
+        "sources at a time. Right: what the sources are ordered by, with those kept in blue."
     )
     with page.figure(caption, 1, 2) as (ranks, ordering):
         ranks.step(1000 * found.times, found.sources.ranks, where="mid")

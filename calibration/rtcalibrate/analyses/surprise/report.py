@@ -136,7 +136,7 @@ def _show_tau(page: Page, findings: Findings, members: Mapping[str, Evidence]) -
     if peaks:
         page.text(
             f"τ at {findings.place(peaks[0])} is saved in {LEARNER_FILE}, for "
-            "`rtdecode serve --settings`."
+            "the --settings of rtdecode serve."
         )
     else:
         peaks = [findings.highest(SURPRISE_MODELS)]

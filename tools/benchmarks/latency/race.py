@@ -1,0 +1,167 @@
+"""Keeping several relays alive, feeding them in turns, and timing each chunk."""
+
+import json
+import multiprocessing
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import psutil
+import zmq
+
+from rtdecode.cli.serving import serving
+from rtdecode.model import load_model
+from rtdecode.streams import lsl
+
+OURS = "rtdecode"
+TURN = 0.5  # s
+
+_WARM_UP_ROUNDS = 3
+_REST = 0.02  # s between turns
+_PATIENCE = 180.0
+
+
+@dataclass
+class Result:
+    latencies: np.ndarray  # s, of each chunk that completes a step
+    cpu_share: float  # of one core, while it is fed
+    megabytes: float
+    posteriors: np.ndarray
+    own_time: float | None  # rtdecode's median, from a pull's return to the send
+
+
+@dataclass
+class _Entrant:
+    outlet: lsl.StreamOutlet
+    process: psutil.Process
+    address: str
+    pushed_at: list[float] = field(default_factory=list)
+    cpu_seconds: float = 0.0
+
+
+def race(
+    entries: dict[str, str | list[str]], path: Path, samples: np.ndarray, chunk: int, rounds: int
+) -> dict[str, Result]:
+    """Each entry is a relay's name, or more arguments for `serve`. `samples` are sent in a loop."""
+    model = load_model(path)
+    front_end = model.inputs[0].front_end
+    ratio = round(model.rate / front_end.work_rate)
+    first_step, period = ratio * (front_end.step_every - 1), ratio * front_end.step_every
+    # A short first chunk makes every step fall on a chunk's last sample.
+    lead = first_step % chunk + 1
+    per_turn, all_rounds = round(TURN * model.rate / chunk), _WARM_UP_ROUNDS + rounds
+
+    with ExitStack() as stack:
+        lifetime = len(entries) * (all_rounds + _PATIENCE)
+        entrants = {
+            name: _start(entry, model, path, (first_step, period), lifetime, stack)
+            for name, entry in entries.items()
+        }
+        ours, theirs = multiprocessing.Pipe()
+        addresses = [each.address for each in entrants.values()]
+        listener = multiprocessing.get_context("spawn").Process(
+            target=_listen, args=(addresses, theirs), daemon=True
+        )
+        listener.start()
+        stack.callback(listener.kill)
+        ours.recv()
+        origin = lsl.local_clock()
+        for entrant in entrants.values():
+            entrant.outlet.push_chunk(samples[:lead], origin + (lead - 1) / model.rate)
+        chunks = samples[lead : lead + (len(samples) - lead) // chunk * chunk]
+        chunks = chunks.reshape(-1, chunk, samples.shape[1])
+        order = np.random.default_rng(0)
+        for number in range(all_rounds):
+            for name in order.permutation(list(entrants)):
+                spent = _feed(entrants[name], chunks, per_turn, model.rate, origin, lead)
+                entrants[name].cpu_seconds += spent * (number >= _WARM_UP_ROUNDS)
+        time.sleep(1.5)
+        memory = [each.process.memory_info().rss / 1e6 for each in entrants.values()]
+        ours.send("done")
+        heard = ours.recv()
+
+    results = {}
+    for (name, entrant), messages, megabytes in zip(entrants.items(), heard, memory, strict=True):
+        posteriors = [(at, fields) for at, topic, fields in messages if topic == "posterior"]
+        statuses = [f["compute"] for _, topic, f in messages if topic == "status" and f["compute"]]
+        reached = np.rint([(fields["newest"] - origin) * model.rate for _, fields in posteriors])
+        ends = lead - 1 + chunk * (1 + np.arange(len(entrant.pushed_at)))
+        timed = (ends - first_step) % period < chunk
+        timed[: _WARM_UP_ROUNDS * per_turn] = False
+        answer = np.searchsorted(reached, (ends - (ends - first_step) % period)[timed])
+        if answer.max() >= len(reached):
+            raise RuntimeError(f"{name} fell behind or lost samples, and cannot be timed.")
+        results[name] = Result(
+            np.array([at for at, _ in posteriors])[answer] - np.array(entrant.pushed_at)[timed],
+            entrant.cpu_seconds / (rounds * TURN),
+            megabytes,
+            np.array([row for _, fields in posteriors for row in fields.get("p", ())]),
+            float(np.median([each["p50"] for each in statuses])) if statuses else None,
+        )
+    return results
+
+
+def _start(entry, model, path: Path, steps, lifetime: float, stack: ExitStack) -> _Entrant:
+    name = f"benchmark-{uuid.uuid4().hex[:8]}"
+    info = lsl.StreamInfo(name, "EEG", len(model.channels), model.rate, "float32", name)
+    info.set_channel_labels(list(model.channels))
+    info.set_channel_types("eeg")
+    info.set_channel_units("microvolts")
+    outlet = lsl.StreamOutlet(info, max_buffered=10)
+    if isinstance(entry, list):
+        service = stack.enter_context(serving(path, "--stream", name, *entry, seconds=lifetime))
+        process, address = service.process, service.address
+    else:
+        command = [sys.executable, "-m", "tools.benchmarks.latency.relays", entry, name, str(path)]
+        process = stack.enter_context(
+            subprocess.Popen([*command, *map(str, steps)], stdout=subprocess.PIPE, text=True)
+        )
+        stack.callback(process.kill)
+        address = next((line.strip() for line in process.stdout if line.startswith("tcp:")), "")
+        if entry == "mne-lsl":  # It takes samples before its callback is in place.
+            next((line for line in process.stdout if line.startswith("ready")), None)
+    if not (address and outlet.wait_for_consumers(_PATIENCE)):
+        raise RuntimeError(f"{entry} did not connect. Is rtdecode[bench] installed?")
+    return _Entrant(outlet, psutil.Process(process.pid), address)
+
+
+def _feed(entrant: _Entrant, chunks, count: int, rate: float, origin: float, lead: int) -> float:
+    """One turn at the stream's pace. Stamps run on across turns, so no decoder sees a gap."""
+    size, before = chunks.shape[1], sum(entrant.process.cpu_times()[:2])
+    start = lsl.local_clock()
+    for number in range(count):
+        sent = len(entrant.pushed_at)
+        values, stamp = chunks[sent % len(chunks)], origin + (lead + (sent + 1) * size - 1) / rate
+        time.sleep(max(0.0, start + (number + 1) * size / rate - lsl.local_clock()))
+        entrant.pushed_at.append(lsl.local_clock())
+        entrant.outlet.push_chunk(values, stamp)
+    time.sleep(_REST)
+    return sum(entrant.process.cpu_times()[:2]) - before
+
+
+def _listen(addresses: list[str], pipe) -> None:
+    """The subscriber. It only notes when each frame came, and parses afterwards."""
+    poller, frames = zmq.Poller(), {}
+    for address in addresses:
+        socket = zmq.Context.instance().socket(zmq.SUB)
+        socket.subscribe("")
+        socket.connect(address)
+        poller.register(socket, zmq.POLLIN)
+        frames[socket] = []
+    time.sleep(1.0)  # The peers say nothing until they are fed, so there is nothing to wait on.
+    pipe.send("listening")
+    while (ready := poller.poll(200)) or not pipe.poll():
+        for socket, _ in ready:
+            frame = socket.recv()
+            frames[socket].append((lsl.local_clock(), frame))
+    pipe.send([[_parsed(*each) for each in received] for received in frames.values()])
+
+
+def _parsed(at: float, frame: bytes) -> tuple[float, str, dict]:
+    topic, _, body = frame.partition(b" ")
+    return at, topic.decode(), json.loads(body)

@@ -1,0 +1,66 @@
+"""The models and signals that the live benchmarks use. All are simulated."""
+
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtdecode.inference.network import Network
+from rtdecode.model import load_model, save_model
+from rtdecode.recordings.simulate import simulate
+from rtdecode.recordings.simulate.session import Session
+
+
+@dataclass(frozen=True)
+class Workload:
+    """The motor recipe on all channels. With a `step_rate` its filters run at that rate too."""
+
+    channels: int = 64
+    rate: int = 2048
+    chunk: int = 4
+    step_rate: int | None = 512
+    states: int | None = None
+
+    def prepare(self, folder: Path) -> tuple[Path, np.ndarray]:
+        """The model's file, and some seconds of resting signal without blinks."""
+        path = folder / f"{'-'.join(map(str, astuple(self)))}.rtm"
+        if not path.exists():
+            save_model(self._model(), path)
+        session = Session("motor", 8.0, float(self.rate), self.channels, 2, 0, 0.0)
+        return path, np.ascontiguousarray(session.background(blinks=False), np.float32)
+
+    def title(self, path: Path) -> str:
+        model = load_model(path)
+        return (
+            f"{self.channels} channels at {self.rate} Hz in chunks of {self.chunk}, "
+            f"{len(model.network.states)} states, {model.step_rate:g} steps a second"
+        )
+
+    def _model(self):
+        from rtcalibrate import calibrate
+
+        recording = simulate("motor", seconds=60, rate=self.rate, channels=self.channels, seed=1)
+        rates = ("signal.work_rate", "signal.step_rate") if self.step_rate else ()
+        overrides = dict.fromkeys(rates, self.step_rate)
+        model = calibrate([recording], channels=recording.main.info.channels, overrides=overrides)
+        return model.changed(network=_resized(model.network, self.states)) if self.states else model
+
+
+def _resized(network: Network, states: int) -> Network:
+    """A fully connected network with a Gaussian a state, scattered about the fitted ones."""
+    random, (fitted,) = np.random.default_rng(0), network.emissions
+    means = fitted.means[random.integers(len(fitted.means), size=states)]
+    each = np.arange(states)
+    emissions = fitted.changed(
+        means=means + 0.01 * random.standard_normal(means.shape),
+        weights=np.ones(states),
+        mixture_of=each,
+        mixture_of_state=each,
+    )
+    return Network(
+        states=tuple(map(str, each)),
+        class_of_state=each % network.n_classes,
+        initial=np.full(states, 1 / states),
+        transitions=random.dirichlet(np.ones(states), states),
+        emissions=(emissions,),
+    )

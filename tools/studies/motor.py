@@ -1,0 +1,155 @@
+"""The motor recipe on eegmmidb beside its peers, leaving one run of three out, with controls.
+
+Everything is causal, on the first 21 channels, and scored on every sample.
+"""
+
+import argparse
+import logging
+import os
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rtcalibrate.calibration import prepare_training, with_channels
+from rtcalibrate.continuous.cues import cue_truth
+from rtcalibrate.continuous.fit import fit_model
+from rtcalibrate.continuous.tasks import task_of
+from rtcalibrate.predictions import StepPredictions
+from rtcalibrate.recipes.loading import load_recipe
+from rtcalibrate.runs import Run
+from rtcalibrate.scoring.events import side_accuracy, switches_per_minute
+from rtcalibrate.scoring.measures import balanced_accuracy, log_loss
+from rtcalibrate.scoring.summary import labelled_steps
+from rtdecode.model import Model
+from rtdecode.offline import decode_recording
+from rtdecode.recordings import Recording, Signal, read_recording
+from rtdecode.signal.info import Marker
+
+MARKERS = {"rest": ("T0",), "left": ("T1",), "right": ("T2",)}
+TASKS = {"executed": (3, 7, 11), "imagined": (4, 8, 12)}
+CHANNELS = 21
+
+Decode = Callable[[Recording], tuple[np.ndarray, np.ndarray]]
+
+
+def fit(recordings: Sequence[Recording], overrides: Sequence[str] = ()) -> Model:
+    """The model that `calibrate` gives, without the folds that it adds for its own scores."""
+    channels = recordings[0].main.info.channels[:CHANNELS]
+    recipe = with_channels(load_recipe("motor", overrides), channels)
+    training = prepare_training(recordings, recipe, MARKERS)
+    return fit_model(training, task_of(recipe, training.classes))
+
+
+def decoding(model: Model) -> Decode:
+    def decode(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+        steps = decode_recording(model, recording)
+        return steps.t, steps.p
+
+    return decode
+
+
+def score(decode: Decode, recording: Recording) -> tuple[float, float, float, float]:
+    """Each sample gets the newest output, and equal probabilities before the first."""
+    t, p = decode(recording)
+    times, run = recording.main.times(), whole_run(recording)
+    held = np.vstack([np.full(3, 1 / 3), p])[np.searchsorted(t, times + 1e-6)]
+    truth = cue_truth(run, times)
+    runs = [StepPredictions("", times, held, truth >= 0, truth, run.onsets, run.ends, run.labels)]
+    labelled = labelled_steps(runs)
+    side = side_accuracy(runs, (1, 2)) or 0.0
+    return balanced_accuracy(*labelled), log_loss(*labelled), side, switches_per_minute(runs)
+
+
+def whole_run(recording: Recording) -> Run:
+    return Run.whole(recording, tuple(MARKERS), MARKERS)
+
+
+def with_shuffled_labels(recording: Recording, rng: np.random.Generator) -> Recording:
+    texts = rng.permutation([marker.text for marker in recording.markers])
+    pairs = zip(recording.markers, texts, strict=True)
+    return replace(recording, markers=tuple(m._replace(text=str(text)) for m, text in pairs))
+
+
+def uneven(recording: Recording, rng: np.random.Generator) -> Recording:
+    """The segments in a random order, each cut to between 1 s and its whole length."""
+    cues = [recording.markers[index] for index in rng.permutation(len(recording.markers))]
+    return _spliced(recording, [(c.text, [(c.time, rng.uniform(1, c.duration))]) for c in cues])
+
+
+def held(recording: Recording) -> Recording:
+    """Each class for over 30 s: one whole cue, then others without their first second."""
+    blocks = []
+    for text in ("T1", "T0", "T2"):
+        cues = [marker for marker in recording.markers if marker.text == text]
+        later = [(cue.time + 1, cue.duration - 1) for cue in (cues * 2)[1:10]]
+        blocks.append((text, [(cues[0].time, cues[0].duration), *later]))
+    return _spliced(recording, blocks)
+
+
+def _spliced(recording: Recording, blocks: list[tuple[str, list[tuple[float, float]]]]) -> Recording:
+    """Each joint's step in voltage fades in over 0.1 s, so that it marks no boundary."""
+    rate, pieces, markers = recording.main.info.rate, [], []
+    for text, spans in blocks:
+        markers.append(Marker(sum(map(len, pieces)) / rate, text))
+        for start, length in spans:
+            piece = recording.main.read(round(start * rate), round((start + length) * rate))
+            fading = np.exp(-np.arange(len(piece)) / (0.1 * rate))[:, None]
+            pieces.append(piece - (piece[0] - pieces[-1][-1]) * fading if pieces else piece)
+    signal = Signal.from_array(recording.main.info, np.concatenate(pieces))
+    return Recording((signal,), tuple(markers))
+
+
+def _with_emissions(model: Model, **changes: object) -> Model:
+    assert model.network
+    emissions = model.network.emissions[0].changed(**changes)
+    return model.changed(network=model.network.changed(emissions=(emissions,)))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--quick", action="store_true", help="no peers and no refitted controls")
+    options = parser.parse_args()
+    logging.disable(logging.WARNING)
+    rng, results = np.random.default_rng(0), defaultdict(list)
+    for folder in sorted(Path(os.environ["RTDECODE_DATA"], "eegmmidb").glob("S*")):
+        for task, numbers in TASKS.items():
+            runs = [_loaded(folder / f"{folder.name}R{number:02d}.edf") for number in numbers]
+            for test in runs:
+                train = [run for run in runs if run is not test]
+                model = fit(train, options.set)
+                methods = {"motor": decoding(model)}
+                if not options.quick:
+                    from tools.studies.motor_peers import peers
+
+                    methods |= peers([whole_run(run) for run in train], CHANNELS)
+                    for title, setting in (
+                        ("motor, drift tracked", "emissions.drift_time=60"),
+                        ("motor, one phase a class", "phases.edges=[]"),
+                    ):
+                        methods[title] = decoding(fit(train, [*options.set, setting]))
+                    shuffled = [with_shuffled_labels(run, np.random.default_rng(len(results["motor"]) + n)) for n, run in enumerate(train)]
+                    methods["control: shuffled labels"] = decoding(fit(shuffled, options.set))
+                    methods["control: no evidence"] = decoding(_with_emissions(model, tempering=0.0))
+                for name, decode in methods.items():
+                    results[name].append(score(decode, test))
+                results[f"  {folder.name} {task}"].append(results["motor"][-1])
+                for title, changed in (("uneven", uneven(test, rng)), ("held 30 s", held(test))):
+                    for name in {"motor", "CSP + LDA"} & set(methods):
+                        results[f"{title}: {name}"].append(score(methods[name], changed))
+    print(f"{'':36}{'Bal. acc.':>10}{'Log loss':>10}{'Side':>10}{'Switches':>10}")
+    for name in sorted(results, key=lambda name: (name.startswith(" "), ":" in name)):
+        accuracy, loss, side, switches = np.mean(results[name], axis=0)
+        print(f"{name:36}{accuracy:10.3f}{loss:10.3f}{side:10.3f}{switches:10.1f}")
+
+
+def _loaded(path: Path) -> Recording:
+    recording = read_recording(path)
+    return replace(recording, signals=(Signal.from_array(recording.main.info, recording.main.read()),))
+
+
+if __name__ == "__main__":
+    main()

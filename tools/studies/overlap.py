@@ -1,0 +1,107 @@
+"""The regression against MNE on real overlapping trials, and against the truth when simulated."""
+
+import os
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from rtcalibrate.analyses.glm.participant import analyse
+from rtcalibrate.analyses.glm.settings import GlmSettings
+from rtcalibrate.classes import class_events
+from rtcalibrate.deconvolution import Deconvolution
+from rtcalibrate.epochs import referencing
+from rtcalibrate.preprocessing import pick_channels, prepare
+from rtdecode.recordings import read_recording
+from rtdecode.recordings.recording import Signal
+from rtdecode.recordings.simulate import gaze
+from rtdecode.recordings.simulate.session import Session
+from rtdecode.signal.info import SignalInfo
+
+
+def difference_from_mne(path: Path) -> float:
+    """The largest difference in µV, for responses from -0.125 to 1 s."""
+    recording = read_recording(path)
+    run = prepare(recording.main, pick_channels([recording]), 1.0, 30.0)
+    times, labels = class_events(recording, {"1": ("1",), "2": ("2",)})
+    onsets, window = run.nearest(times), (round(-0.125 * run.rate), round(run.rate))
+    ours = Deconvolution({"1": window, "2": window}, len(run.channels))
+    ours.add(run.samples, {"1": onsets[labels == 0], "2": onsets[labels == 1]})
+    info = mne.create_info(list(run.channels), run.rate, "eeg")
+    theirs = mne.stats.linear_regression_raw(
+        mne.io.RawArray(run.samples.T, info, verbose="error"),
+        np.column_stack([onsets, 0 * onsets, labels + 1]),
+        {"1": 1, "2": 2},
+        tmin=-0.125,
+        tmax=1.0,
+    )
+    responses = ours.solve().responses
+    return max(np.abs(responses[name] - theirs[name].data.T).max() for name in responses)
+
+
+class _ScaledBackground(Session):
+    scale = 1.0
+
+    def background(self, blinks: bool = True) -> np.ndarray:
+        return self.scale * super().background(blinks)
+
+
+def recovery(seconds: float, participant: int, background: float = 1.0) -> dict[str, np.ndarray]:
+    """For each event type, the correlation with the truth of regression and of averaging.
+
+    It runs over all lags and conditions: at the virtual electrode where the true response is
+    largest, and then over all channels. The truth passes through the same filters, spatial
+    cleaning and baseline as the EEG. Events come from the detector, so the truth is shifted by
+    the few milliseconds between a movement's true edge and its crossing of the threshold.
+    """
+    session = _ScaledBackground("gaze", seconds, 256.0, 32, 1, participant, 0.0)
+    session.scale = background
+    settings = GlmSettings(sobi=True)
+    path = gaze.scanpath(session)
+    analysis = analyse([gaze.simulate_viewing(session, path)], settings)
+    assert analysis.ocular
+    spatial = analysis.ocular.matrix @ referencing(analysis.channels, settings.reference)
+    times = np.arange(-5 * 256, 5 * 256) / 256
+    info = SignalInfo("truth", 256.0, analysis.channels)
+    found = {}
+    for name, regressor in settings.design(has_gaze=True).items():
+        true_onsets = path.events()[name][0]
+        detected = np.array(
+            [e.onset for e in analysis.eye_events[0] if e.event in name] or true_onsets
+        )
+        lag = np.median([detected[np.abs(detected - at).argmin()] - at for at in true_onsets[:200]])
+        truths, estimates = [], []
+        for condition in analysis.conditions:
+            response = analysis.estimates.responses[name, condition]
+            signal = Signal.from_array(
+                info, gaze.true_response(session, name, condition, times + lag)
+            )
+            whole = prepare(signal, info.channels, settings.low, settings.high, settings.notch)
+            truth = whole.samples[np.searchsorted(times, response.times)] @ spatial.T
+            truths.append(truth - truth[response.times < regressor.baseline[1]].mean(axis=0))
+            estimates.append(response.waves)
+        waves = np.concatenate([np.concatenate(truths)[None], np.concatenate(estimates, axis=1)])
+        virtual = waves @ analysis.mixing.T
+        largest = virtual[..., virtual[0].var(axis=0).argmax()]
+        found[name] = np.array([np.corrcoef(its)[0, 1:] for its in (largest, waves.reshape(3, -1))])
+    return found
+
+
+def main() -> None:
+    if data := os.environ.get("RTDECODE_DATA"):
+        largest = max(map(difference_from_mne, sorted(Path(data, "muse-p300").glob("*.csv"))))
+        print(f"muse-p300: the largest difference from MNE is {largest:.1e} µV")
+    print("Simulated free viewing, mean of 3 participants: r of regression | of averaging")
+    for minutes, background in ((5, 1.0), (60, 1.0), (20, 0.1)):
+        runs = [recovery(60.0 * minutes, participant, background) for participant in range(3)]
+        for name in runs[0]:
+            peak, whole = np.mean([run[name] for run in runs], axis=0)
+            print(
+                f"{minutes:3} min  background × {background}  {name:15} best electrode "
+                f"{peak[0]:.3f} | {peak[1]:.3f}   all channels {whole[0]:.3f} | {whole[1]:.3f}",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()
