@@ -19,6 +19,10 @@ _config: Any = numba.config  # Its attributes are made at run time.
 _fingerprints: dict[str, str] = {}
 
 
+def cache_folder() -> Path:
+    return Path(os.environ.get("RTDECODE_CACHE") or user_cache_path("rtdecode", appauthor=False))
+
+
 def compiled(function: Function) -> Function:
     """Compile with exact IEEE arithmetic."""
     return _compile(function, fastmath=False)
@@ -43,8 +47,7 @@ def _compile(function: Function, fastmath: bool | set[str]) -> Function:
     if _config.DISABLE_JIT:
         return function
     usual_folder = _config.CACHE_DIR
-    root = Path(os.environ.get("RTDECODE_CACHE") or user_cache_path("rtdecode", appauthor=False))
-    _config.CACHE_DIR = str(root / _fingerprint(function.__module__))
+    _config.CACHE_DIR = str(cache_folder() / _fingerprint(function.__module__))
     try:
         dispatcher.enable_caching()
     except RuntimeError:

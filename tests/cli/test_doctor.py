@@ -1,0 +1,55 @@
+import re
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from rtdecode import SignalInfo, save_model
+from rtdecode.cli.checkup.latency import check_latency
+from rtdecode.cli.checkup.rig import check_model
+from rtdecode.recordings import Recording, Signal
+from rtdecode.streams.replay import Replay
+from rtdecode.streams.selection import StreamChoice
+from tests.support.engine import trial_model
+from tests.support.live import CHANNELS, RATE, noise, small_model, unique
+
+
+@contextmanager
+def amplifier(samples, channels=CHANNELS):
+    name = unique("eeg")
+    recording = Recording((Signal.from_array(SignalInfo(name, RATE, channels), samples),))
+    with Replay(recording, name, loop=True, wait=0) as replay:
+        replay.start()
+        yield name
+
+
+def test_a_good_rig_passes_every_check(cli, tmp_path):
+    save_model(small_model(), tmp_path / "me.rtm")
+    with amplifier(noise(10)) as name:
+        result = cli("doctor", tmp_path / "me.rtm", "--stream", name, "--seconds", 1)
+    assert result.status == 0, result.out
+    assert re.search(r"median \d+\.\d+ ms, p99", result.out)
+    assert f"'{name}' fits" in result.out
+    assert "100% of the steps were valid" in result.out
+
+
+def test_latency_is_measured_for_a_trial_locked_model(tmp_path):
+    save_model(trial_model(), tmp_path / "erp.rtm")
+    assert "median" in next(check_latency(tmp_path / "erp.rtm", 1)).text
+
+
+@pytest.mark.parametrize(
+    ("scale", "channels", "words"),
+    [(1, (*CHANNELS[:-1], "O1"), "Oz"), (100, CHANNELS, "of the steps were valid")],
+)
+def test_a_missing_channel_or_a_wrong_scale_fails(scale, channels, words):
+    with amplifier(scale * noise(10), channels) as name:
+        findings = list(check_model(small_model(), StreamChoice([name]), 1))
+    assert any(grade == "FAIL" and words in text for grade, text in findings), findings
+
+
+def test_a_library_that_does_not_load_is_named(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyxdf", None)
+    result = cli("doctor")
+    assert result.status == 1
+    assert "pip install --force-reinstall pyxdf" in result.out
