@@ -3,7 +3,8 @@
     RTDECODE_DATA=... python -m tools.studies.erp
 
 Ours is fitted by `calibrate` and run by the live decoder. The peers get the same trials, after a
-causal 1-20 Hz filter. Scores are over the pooled held-out trials.
+causal 1-20 Hz filter, and train without those above 100 µV. Scores are over all the held-out
+trials, pooled.
 """
 
 import os
@@ -27,6 +28,7 @@ from rtdecode.recordings import Recording
 
 CLASSES = {"1": ("1",), "2": ("2",)}
 LATENCIES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
+PEERS_REJECT = 100.0  # µV
 PEERS = {
     "Shrinkage LDA on the epoch": make_pipeline(
         FunctionTransformer(lambda epochs: epochs[:, :, ::8].reshape(len(epochs), -1)),
@@ -68,7 +70,8 @@ def study(folder: Path) -> None:
     for name, peer in PEERS.items():
         results[name] = np.zeros(len(labels))
         for run in range(len(recordings)):
-            peer.fit(all_epochs[runs != run], labels[runs != run])
+            train = (runs != run) & (np.abs(all_epochs).max(axis=(1, 2)) < PEERS_REJECT)
+            peer.fit(all_epochs[train], labels[train])
             results[name][runs == run] = peer.predict_proba(all_epochs[runs == run])[:, 1]
     print(f"\n{folder.name}: {len(labels)} trials\n| Method | AUC | Log loss | Calibration error |")
     for name, p in results.items():

@@ -12,7 +12,7 @@ from rtdecode.model.trials import Trials
 from rtdecode.signal.design import FeatureGroup
 from rtdecode.signal.frontend import FrontEnd
 
-_SHRINKAGE = 0.01
+_SHRINKAGE = 0.04
 
 
 def fit_front_end(fitted: FittedInput, trials: Trials, runs: tuple[Run, ...]) -> FrontEnd:

@@ -62,7 +62,9 @@ def compare_peers(workload: Workload, folder: Path, rounds: int) -> None:
         print(f"| {name} {cells(result, results[FLOOR])}")
     peers = [each.posteriors for each in results.values() if len(each.posteriors)]
     difference = max(np.abs(each - ours.posteriors).max() for each in peers)
-    print(f"\nFrom a pull's return to the send, rtdecode took {1e6 * ours.own_time:.0f} µs (median).")
+    print(
+        f"\nFrom a pull's return to the send, rtdecode took {1e6 * ours.own_time:.0f} µs (median)."
+    )
     print(f"The peers' posteriors differ from rtdecode's by at most {difference:.0e}.", flush=True)
 
 
@@ -88,7 +90,10 @@ def time_start(folder: Path) -> None:
             process = psutil.Process(service.process.pid)
             taken.append((ready, sum(process.cpu_times()[:2]), process.memory_info().rss / 1e6))
     ready, cpu, megabytes = np.median(taken[1:], axis=0)
-    print(f"\nWith a warm compile cache, serve is ready in {ready:.2f} s ({cpu:.2f} s of CPU), ", end="")
+    print(
+        f"\nWith a warm compile cache, serve is ready in {ready:.2f} s ({cpu:.2f} s of CPU), ",
+        end="",
+    )
     print(f"and holds {megabytes:.0f} MB.")
 
 
