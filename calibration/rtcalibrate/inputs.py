@@ -61,6 +61,8 @@ class FittedInput:
                 [part.rows(run.rows(part.t)) for run, part in zip(runs, samples, strict=True)],
                 plan.signal.highpass,
             )
+        if self.stage is not None and limits is not None:  # A blink that is removed spoils nothing.
+            self.guard = self.guard.changed(amplitude=limits + self.stage.headroom)
         self.mixing_in = reference if self.stage is None else self.stage.matrix
         self.row_names = self.channels if self.stage is None else tuple(self.stage.names)
         self._trusted: dict[object, np.ndarray] = {}
