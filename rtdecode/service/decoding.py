@@ -106,8 +106,10 @@ class Decoding:
         for inlet in inlets:
             samples, stamps = inlet.history()
             length = max(1, round(_PRIMING_TURN * inlet.info.rate))
+            # From the start of a step, so that the steps keep their beat across the swap.
+            beat = max(1, round(inlet.info.rate / self.model.step_rate))
             # Ordered by time before the newest sample, which a jump in the stamps cannot upset.
-            for start in range(0, len(stamps), length):
+            for start in range((len(stamps) - inlet.received) % beat, len(stamps), length):
                 rows = slice(start, start + length)
                 age = (len(stamps) - start) / (inlet.info.rate or np.inf)
                 pieces.append((-age, samples[rows], stamps[rows], self.slots[inlet]))
