@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import shlex
+import subprocess
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -107,7 +109,7 @@ def command(
     choice = StreamChoice(stream or (), markers or (), device or ())
     log.info("This takes %.1f minutes.", sum(cue.seconds for cue in schedule) / 60)
     record_cues(stage, choice, recording, overwrite, publish, monitor_port, browser)
-    again = f"rtdecode calibrate {recording} --recipe {recipe} -o {output}"
+    again = _calibrate_command(recording, output, recipe, classes, channels, overrides)
     if not stage.finished:
         kept = f" What was recorded is kept. To fit on it: {again}" if recording.exists() else ""
         print(f"Stopped before the last cue.{kept}", file=sys.stderr)
@@ -121,6 +123,21 @@ def command(
     log.info("Wrote %s and %s. Next: rtdecode serve %s --monitor", output, report, output)
     if browser:
         open_page(report.resolve().as_uri())
+
+
+def _calibrate_command(
+    recording: Path,
+    output: Path,
+    recipe: str,
+    classes: list[str] | None,
+    channels: str | None,
+    overrides: list[str] | None,
+) -> str:
+    """The command that makes the same fit."""
+    words = ["rtdecode", "calibrate", str(recording), "--recipe", recipe, "-o", str(output)]
+    repeated = {"--class": classes, "--channels": channels and [channels], "--set": overrides}
+    words += [word for flag, values in repeated.items() for v in values or () for word in (flag, v)]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 def _check_signal(recipe: Recipe, info: SignalInfo) -> None:

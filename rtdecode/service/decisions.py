@@ -89,5 +89,5 @@ class DecisionStage(Stage):
         return {"thresholds": {name: each.rule.threshold for name, each in self._triggers.items()}}
 
     def _publish(self, rule: Rule, t: float, value: float, extra: dict[str, Any]) -> None:
-        fired = {"rule": rule.reads, "value": value, "threshold": rule.threshold}
+        fired = {"rule": rule.reads, "value": value, "threshold": rule.threshold, "valid": True}
         self.service.publish("decision", {"t": t, "class": rule.label, **extra, **fired})

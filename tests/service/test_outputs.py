@@ -84,7 +84,7 @@ def test_osc_carries_the_newest_values(tmp_path):
     newest = {message.topic: message for message in live.messages}
     step = [float(newest["posterior"][key][-1]) for key in ("shannon", "bayesian", "valid")]
     assert last["posterior"] == pytest.approx([*newest["posterior"]["p"][-1], *step], abs=1e-4)
-    assert last["decision"] == ["loud", pytest.approx(newest["decision"]["p"])]
+    assert last["decision"] == ["loud", pytest.approx(newest["decision"]["p"]), 1]
     assert last["stimulus"] == ["a", pytest.approx(0.693147), pytest.approx(0.306853, abs=1e-6)]
     assert last["feedback"][0] == pytest.approx(newest["feedback"]["value"])
     assert last["feedback"][5] == "training" and last["status"][0] in ("running", "stalled")

@@ -1,4 +1,4 @@
-% Posteriors and decisions in MATLAB, through the LSL outlet. Not yet run in MATLAB itself.
+% Posteriors and decisions in MATLAB, through the LSL outlet. Not run in MATLAB itself.
 %
 %   rtdecode serve me.rtm --settings loop.toml --lsl-out rtdecode
 %
@@ -21,7 +21,9 @@ while true
         [topic, body] = strtok(event{1});
         if strcmp(topic, 'decision')
             decision = jsondecode(body);
-            fprintf('Decision: %s\n', decision.class);
+            if decision.valid
+                fprintf('Decision: %s\n', decision.class);
+            end
         end
     end
 end

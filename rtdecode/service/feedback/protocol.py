@@ -145,9 +145,12 @@ class Protocol(_Table, frozen=True, kw_only=True):
         return self.value.normalise or ("z" if by_default else "none")
 
     @property
+    def raw_unit(self) -> str:
+        return "probability" if self.value.label else "ratio" if self.value.over else "µV²"
+
+    @property
     def unit(self) -> str:
-        raw = "probability" if self.value.label else "ratio" if self.value.over else "µV²"
-        return {"z": "z", "percent": "% over baseline", "none": raw}[self.normalise]
+        return {"z": "z", "percent": "% over baseline", "none": self.raw_unit}[self.normalise]
 
     @property
     def schedule(self) -> list[Block]:

@@ -47,11 +47,13 @@ class Sham:
                 f"Only {valid[:steps].mean():.0%} of the sham recording {self.path.name} is free "
                 "of artefacts. Yoke to a cleaner one."
             )
-        self._values = bridge_artefacts(raw, valid)
+        filled = bridge_artefacts(raw, valid).tolist()
+        # A plain list, so that not even the computing time in `status` tells.
+        self._values: list[float] = filled + filled[-2:0:-1]
 
     def value(self, step: int) -> float:
         """Runs back and forth if a longer baseline takes the run past the recording's end."""
-        return float(self._values[_folded(step, len(self._values))])
+        return self._values[step % len(self._values)]
 
 
 def recorded_values(
@@ -85,7 +87,7 @@ def bridge_artefacts(raw: np.ndarray, valid: np.ndarray) -> np.ndarray:
     return filled
 
 
-def _folded(index: int | np.ndarray, length: int) -> np.ndarray:
+def _folded(index: np.ndarray, length: int) -> np.ndarray:
     last = max(1, length - 1)
     return np.minimum(last - np.abs(last - index % (2 * last)), length - 1)
 

@@ -131,7 +131,6 @@ class FeedbackStage(Stage):
 
     def close(self) -> None:
         if len(self._record):
-            self.service.publish("status", self.service.status())
             self._record.finish(self._trainer.done, self._step_rate, self._delays)
             log.info("The summary is in %s", self._record.page)
         else:
@@ -157,5 +156,7 @@ class FeedbackStage(Stage):
                 log.info("Block %d: %s", step.block_number, step.block)
             if self._trainer.done:
                 self.service.mark(t, "protocol end")
+                # Now, while the monitor and the other outputs are still there to pass it on.
+                self.service.publish("status", self.service.status())
                 self.service.stop()
             began = time.perf_counter()

@@ -23,6 +23,7 @@ def main(address: str, port: str | None = None) -> None:
     threading.Thread(target=server.serve_forever, daemon=True).start()
     print(server.url, flush=True)
     sys.stdin.read()
+    server.finish_relays()
 
 
 if __name__ == "__main__":

@@ -38,7 +38,8 @@ _HEADERS = {
 _LOCAL_NAMES = ("127.0.0.1", "localhost", "::1")
 _MOST_VIEWERS = 16
 _MOST_AT_ONCE = 2000
-_QUIET_MS = 500
+_QUIET_MS = 250
+_LONGEST_FAREWELL = 3.0  # s
 
 
 class MonitorServer(socketserver.ThreadingTCPServer):
@@ -85,9 +86,12 @@ class MonitorServer(socketserver.ThreadingTCPServer):
         if not isinstance(sys.exception(), OSError):  # A page that was closed is no error.
             super().handle_error(request, client_address)
 
-    def shutdown(self) -> None:
+    def finish_relays(self) -> None:
+        """Once the service has ended: let its last messages reach the open pages."""
         self.closing.set()
-        super().shutdown()
+        deadline = time.monotonic() + _LONGEST_FAREWELL
+        for _ in range(_MOST_VIEWERS):
+            self.viewers.acquire(timeout=max(0.0, deadline - time.monotonic()))
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -147,7 +151,8 @@ class _Handler(BaseHTTPRequestHandler):
         with self.server.subscribe(topics) as socket:
             self._begin("text/event-stream")
             self.wfile.write(b"retry: 500\n\n")
-            while not self.server.closing.is_set():
+            while True:
+                is_closing = self.server.closing.is_set()
                 lines = [b":"]  # Writing even when there is no news shows when the page has gone.
                 if socket.poll(_QUIET_MS):
                     with contextlib.suppress(zmq.Again):
@@ -156,5 +161,7 @@ class _Handler(BaseHTTPRequestHandler):
                                 b"data:" + socket.recv(zmq.NOBLOCK).translate(None, b"\r\n")
                             )
                 self.wfile.write(b"\n".join(lines) + b"\n\n")
+                if is_closing and len(lines) == 1:
+                    return
                 if gather:
                     time.sleep(gather)

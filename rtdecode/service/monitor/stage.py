@@ -3,14 +3,11 @@
 import logging
 import subprocess
 import sys
-import time
 from typing import Any
 
 from rtdecode.addresses import reachable
 from rtdecode.errors import UserError
 from rtdecode.service.stage import Stage
-
-_LAST_MESSAGES = 0.15  # s for them to reach the page
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +40,6 @@ class MonitorStage(Stage):
     def close(self) -> None:
         process, self._process = self._process, None
         if process:
-            time.sleep(_LAST_MESSAGES)
             try:
                 process.communicate(timeout=5)
             except subprocess.TimeoutExpired:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import socket
+import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 _FEEDBACK = ("value", "threshold", "reward", "valid", "level")
 _EVENTS = frozenset({"decision", "stimulus", "gaze", "marker", "cue"})
 _BUFFER_SECONDS = 60
+_LINGER = 0.5  # s
 
 
 class LslOutput(Stage):
@@ -66,6 +68,9 @@ class LslOutput(Stage):
             outlet.push_sample([f"{topic} {self._encode(fields).decode()}"], fields["t"])
 
     def close(self) -> None:
+        # An inlet abandons the samples that it has not yet given out once its outlet goes.
+        if any(outlet.have_consumers() for outlet in self._outlets.values()):
+            time.sleep(_LINGER)
         self._outlets.clear()
 
     def _open(self, part: str, labels: Sequence[str], rate: float, kind: str = "double64") -> None:

@@ -63,7 +63,8 @@ def _arguments(topic: str, fields: dict[str, Any]) -> list[Any] | None:
             surprise = fields["shannon"][-1], fields["bayesian"][-1]
             return [*fields["p"][-1], *surprise, int(fields["valid"][-1])]
         case "decision":
-            return [_text(fields["class"]), float(fields.get("value", fields["p"]))]
+            value = float(fields.get("value", fields["p"]))
+            return [_text(fields["class"]), value, int(fields["valid"])]
         case "stimulus":
             learners = fields["learners"].values()
             surprise_pairs = (one[kind] for one in learners for kind in ("shannon", "bayesian"))

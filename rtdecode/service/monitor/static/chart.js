@@ -1,7 +1,7 @@
 // A strip chart on a canvas: the last SPAN seconds of some series, with events over them.
 
 export const SPAN = 20;
-export const COLOURS = ["#56b4e9", "#f0a830", "#35c79a", "#e48ac0", "#f0e442", "#f07850", "#a99cf5", "#b6bec8"];
+const COLOURS = ["#56b4e9", "#f0a830", "#35c79a", "#e48ac0", "#f0e442", "#f07850", "#a99cf5", "#b6bec8"];
 export const colour = (index) => COLOURS[index % COLOURS.length];
 
 const LEFT = 46, RIGHT = 10, TOP = 18, BOTTOM = 20;
@@ -151,18 +151,25 @@ function drawStems(pen, plot, line) {
 }
 
 function drawMarkers(pen, plot, markers, labelled) {
+  pen.fillStyle = "#4a5462";
+  for (const { t } of markers) pen.fillRect(Math.round(plot.x(t)), TOP, 1, plot.bottom - TOP);
+  if (labelled) labelMarkers(pen, plot, markers);
+}
+
+// Where there is no room for every label, the rarer texts get theirs.
+function labelMarkers(pen, plot, markers) {
+  const counts = new Map(), taken = [];
+  for (const { text } of markers) counts.set(text, (counts.get(text) ?? 0) + 1);
   pen.textAlign = "left";
-  let free = -Infinity;
-  for (const { t, text } of markers) {
-    const x = Math.round(plot.x(t));
+  for (const { t, text } of [...markers].sort((a, b) => counts.get(a.text) - counts.get(b.text))) {
+    const shown = text.length > 24 ? `${text.slice(0, 23)}…` : text;
+    const left = Math.round(plot.x(t)), right = left + pen.measureText(shown).width + 6;
+    if (left < LEFT || taken.some((other) => left <= other.right && other.left <= right)) continue;
+    taken.push({ left, right });
     pen.fillStyle = "#4a5462";
-    pen.fillRect(x, labelled ? 3 : TOP, 1, plot.bottom - (labelled ? 3 : TOP));
-    if (labelled && x > free && x >= LEFT) {
-      const shown = text.length > 24 ? `${text.slice(0, 23)}…` : text;
-      pen.fillStyle = "#c5ccd6";
-      pen.fillText(shown, x + 4, 12);
-      free = x + pen.measureText(shown).width + 6;
-    }
+    pen.fillRect(left, 3, 1, TOP - 3);
+    pen.fillStyle = "#c5ccd6";
+    pen.fillText(shown, left + 4, 12);
   }
 }
 

@@ -4,6 +4,7 @@ import { byId, element, listen } from "/events.js";
 const SILENT_MS = 3000;
 const LOUD_MICROVOLTS = 100;
 const LISTED_EVENTS = 40;
+const SHOWN_LEARNERS = 5;
 
 const charts = {
   posterior: new Chart(byId("posterior"), { range: [0, 1] }),
@@ -16,7 +17,19 @@ let classes = [], learners = [], markers = [], decisions = [], newest = null;
 // Stamps run `ahead` of the service's clock in a fast replay, and behind it in a backlog.
 const clock = { sent: 0, heard: -Infinity, ahead: 0, origin: null };
 
-const milliseconds = (seconds) => `${(1000 * seconds).toFixed(seconds < 0.01 ? 2 : 0)} ms`;
+// Without a model, `status` has no latency, so it is taken from the feedback steps.
+let feedbackLags = [];
+
+// A replay faster than real time stamps its samples in the future, and so has no latency.
+const milliseconds = (seconds) =>
+  seconds < 0 ? "–" : `${(1000 * seconds).toFixed(seconds > 0 && seconds < 0.01 ? 2 : 0)} ms`;
+
+function feedbackLatency() {
+  feedbackLags = feedbackLags.slice(-512);
+  const sorted = Float64Array.from(feedbackLags).sort();
+  const rank = (share) => sorted[Math.floor(share * sorted.length)];
+  return sorted.length ? { p50: rank(0.5), p99: rank(0.99) } : null;
+}
 
 function legend(id, names) {
   byId(id).replaceChildren(...names.map((name, at) => {
@@ -27,8 +40,9 @@ function legend(id, names) {
   }));
 }
 
-function list(kind, t, text) {
+function list(kind, t, text, tint = "") {
   const row = element("li", kind);
+  row.style.setProperty("--colour", tint);
   row.append(element("time", "", `${(t - clock.origin).toFixed(1)} s`), element("i", "", kind));
   row.append(element("span", "", text.slice(0, 200)));
   byId("events").prepend(row);
@@ -45,7 +59,7 @@ function showStatus(status) {
   byId("recording").hidden = !status.recording;
   byId("recording").title = status.recording ?? "";
   byId("problems").replaceChildren(...status.problems.map((text) => element("p", "", text)));
-  const { latency, compute, protocol } = status;
+  const { compute, protocol } = status, latency = feedbackLatency() ?? status.latency;
   const figures = [
     ["Latency, median", latency && milliseconds(latency.p50)],
     ["Latency, 99%", latency && milliseconds(latency.p99)],
@@ -70,7 +84,7 @@ function showStatus(status) {
   byId("channels").replaceChildren(...status.channels.map((name, at) => {
     const rms = status.rms[at];
     const quality = bad.has(name) ? "bad" : rms > LOUD_MICROVOLTS ? "noisy" : "good";
-    const cell = element("li", quality, name);
+    const cell = element("li", quality, name.replace(/\.+$/, ""));
     cell.title = `${name}: ${quality}, ${rms} µV RMS`;
     cell.append(element("small", "", quality === "bad" ? "bad" : String(Math.round(rms))));
     return cell;
@@ -100,12 +114,15 @@ listen("/events/monitor", {
     newest = message.p.at(-1);
   },
   feedback({ t, sent, value, threshold, reward, valid, block, remaining }) {
-    if (!classes.length) clock.ahead = t - sent;
+    if (!classes.length) {
+      clock.ahead = t - sent;
+      feedbackLags.push(sent - t);
+    }
     charts.feedback.add(t, [value, block === "training" ? threshold : NaN, reward ? value : NaN], valid);
     byId("block").textContent = `${block}, ${Math.ceil(remaining)} s left`;
   },
   stimulus(message) {
-    const names = Object.keys(message.learners).slice(0, 5);
+    const names = Object.keys(message.learners).slice(0, SHOWN_LEARNERS);
     if (String(names) !== String(learners)) legend("learners", (learners = names));
     charts.stimulus.add(message.t, names.map((name) => message.learners[name].bayesian));
   },
@@ -116,10 +133,11 @@ listen("/events/monitor", {
   },
   decision(message) {
     const index = classes.indexOf(message.class);
-    decisions.push({ t: message.t, colour: index < 0 ? "#fff" : colour(index) });
+    const tint = !message.valid ? "#8b95a1" : index < 0 ? "#fff" : colour(index);
+    decisions.push({ t: message.t, colour: tint });
     decisions = decisions.slice(-500);
-    const value = (message.value ?? message.p).toFixed(2);
-    list("decision", message.t, `${message.class} (${value})`);
+    const value = message.valid ? (message.value ?? message.p).toFixed(2) : "not valid";
+    list("decision", message.t, `${message.class} (${value})`, tint);
   },
 });
 

@@ -11,6 +11,7 @@ let block = { number: 0, seconds: 1 }, points = 0, lastT = null, tone = null;
 
 function show({ sign = "", text = "", score = "", progress = 0, disc = null }) {
   byId("sign").textContent = sign;
+  byId("words").className = disc ? "under-disc" : sign ? "under-sign" : "";
   byId("text").textContent = text;
   byId("score").textContent = score;
   byId("progress").style.width = `${100 * progress}%`;
