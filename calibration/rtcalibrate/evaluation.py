@@ -25,6 +25,8 @@ from rtdecode.inference import rule_scores
 from rtdecode.model import Model, load_model
 from rtdecode.offline import decode_recording
 from rtdecode.recordings import Recording, read_recordings
+from rtdecode.service.settings import LoopSettings, load_loop_settings
+from rtdecode.service.stimuli import replayed_run
 from rtdecode.stepping.steps import Steps
 
 log = logging.getLogger(__name__)
@@ -48,7 +50,7 @@ def evaluate(
     file are replayed, and each gets the threshold that keeps to `false_alarms` a minute.
     """
     model = model if isinstance(model, Model) else load_model(Path(model))
-    rules = _rules(settings, false_alarms)
+    rules = (loop := _loop_settings(settings, false_alarms)).rules
     recipe = recipe_of(model)
     opened = read_recordings(recordings, events=events, stream=stream, device=device)
     if not opened:
@@ -83,24 +85,21 @@ def evaluate(
         scores["means"] = score_means(model, runs)
     if rules:
         replays = [
-            rule_scores.Run(steps, _events(run, recipe, model.classes))
+            replayed_run(loop, model, steps, run.recording, _events(run, recipe, model.classes))
             for run, steps in zip(runs, decoded, strict=True)
         ]
         scores["rules"] = rule_scores.score_rules(rules, model.classes, replays, false_alarms)
     return scores
 
 
-def _rules(settings: str | Path | None, false_alarms: float | None) -> Sequence[Any]:
+def _loop_settings(settings: str | Path | None, false_alarms: float | None) -> LoopSettings:
     if settings is None:
         if false_alarms is not None:
             raise UserError("--false-alarms picks the thresholds of rules. Give --settings too.")
-        return ()
-    from rtdecode.service.settings import load_loop_settings
-
-    rules = [rule for rule in load_loop_settings(Path(settings)).rules if not rule.learner]
-    if not rules:
-        raise UserError(f"{settings} has no rule that reads the decoder. Add a [[rules]] table.")
-    return rules
+        return LoopSettings()
+    if not (loop := load_loop_settings(Path(settings))).rules:
+        raise UserError(f"{settings} has no rule. Add a [[rules]] table.")
+    return loop
 
 
 def _labelled(

@@ -1,7 +1,7 @@
 """Replaying rules on decoded recordings: hits, false alarms, delay, and picking a threshold."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -25,8 +25,11 @@ class Event(NamedTuple):
 
 
 class Run(NamedTuple):
+    """`stimuli` holds each learner's surprise, with each stimulus as a trial of one step."""
+
     steps: Output
     events: Sequence[Event]
+    stimuli: Mapping[str, Output] = {}
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def score_rules(
     runs: Sequence[Run],
     false_alarms: float | None = None,
 ) -> list[dict[str, Any]]:
-    """Figures for each rule that reads the decoder, as plain JSON values.
+    """Figures for each rule, as plain JSON values.
 
     With `false_alarms` (a minute), `picked` holds the threshold with the most hits within that
     rate, and its figures on these same runs. With several runs, `picked["held_out"]` scores each
@@ -72,15 +75,14 @@ def score_rules(
         raise UserError(f"{false_alarms} is no false-alarm rate. Give 0 or more a minute.")
     scores = []
     for rule in rules:
-        if rule.learner:
-            continue
+        read = [Run(r.stimuli[rule.learner], r.events) for r in runs] if rule.learner else runs
         column = Column(rule.reads, classes, f"The rule '{rule.label}'")
         target = _target(rule, column, classes)
-        tally = sum((_replay(rule, column, target, run) for run in runs), _Tally())
+        tally = sum((_replay(rule, column, target, run) for run in read), _Tally())
         score = {"class": rule.label, "value": column.name, "threshold": rule.threshold}
         score |= tally.figures()
         if false_alarms is not None:
-            score["picked"] = _pick(rule, column, target, runs, false_alarms)
+            score["picked"] = _pick(rule, column, target, read, false_alarms)
         scores.append(score)
     return scores
 

@@ -1,21 +1,61 @@
-"""A `stimulus` message for each stimulus marker."""
+"""The learners on a session's markers: live, as `stimulus` messages, and in a replay."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import msgspec
+import numpy as np
+
 from rtdecode.errors import UserError
+from rtdecode.inference.rule_scores import Event, Run
 from rtdecode.service.observer import ROVING_MARKERS, Observer
-from rtdecode.service.settings import Stimuli
+from rtdecode.service.settings import LoopSettings, Stimuli
 from rtdecode.service.stage import Stage
+from rtdecode.stepping.steps import Steps
 
 if TYPE_CHECKING:
     from rtdecode.model import Model
+    from rtdecode.recordings import Recording
     from rtdecode.signal.info import Marker
 
 
 def is_roving(model: Model) -> bool:
     return model.recipe.get("name") == "roving" and set(model.classes) == set(ROVING_MARKERS)
+
+
+def _follows_changes(settings: Stimuli, model: Model) -> bool:
+    if settings.roving is None:
+        return is_roving(model) and not settings.symbols
+    return settings.roving
+
+
+def replayed_run(
+    loop: LoopSettings, model: Model, steps: Steps, recording: Recording, events: Sequence[Event]
+) -> Run:
+    """What the rules would have read live: the decoder's steps, and the learners' surprise.
+
+    `events` are the class markers, which tell a roving model's deviants from its standards.
+    """
+    if not any(rule.learner for rule in loop.rules):
+        return Run(steps, events)
+    settings = loop.stimuli or Stimuli()
+    texts = [(marker.time, marker.text) for marker in recording.markers]
+    if _follows_changes(settings, model) and set(ROVING_MARKERS) <= set(model.classes):
+        settings = msgspec.structs.replace(settings, roving=True)
+        texts = [(event.onset, event.label) for event in events]
+    observer = Observer(settings)
+    seen = [(t, fields["learners"]) for t, text in texts if (fields := observer.observe(text))]
+    t, count = np.array([t for t, _ in seen]), len(seen)
+
+    def steps_of(name: str) -> Steps:
+        shannon = np.array([learners[name]["shannon"] for _, learners in seen])
+        bayesian = np.array([learners[name]["bayesian"] for _, learners in seen])
+        no_classes, valid = np.zeros((count, 0)), np.ones(count, dtype=bool)
+        return Steps(t, no_classes, shannon, bayesian, valid, trial=np.arange(count), onset=t)
+
+    return Run(steps, events, {each.name: steps_of(each.name) for each in settings.learners})
 
 
 class StimulusStage(Stage):
@@ -27,10 +67,7 @@ class StimulusStage(Stage):
         Observer(Stimuli()).observe("warm-up")
 
     def use_model(self, model: Model) -> None:
-        roving = self._settings.roving
-        if roving is None:
-            roving = is_roving(model) and not self._settings.symbols
-        if roving and all(name in model.markers for name in ROVING_MARKERS):
+        if _follows_changes(self._settings, model) and set(ROVING_MARKERS) <= set(model.markers):
             self._observer.follow_changes(model.markers)
 
     def marker(self, marker: Marker, origin: object) -> None:
