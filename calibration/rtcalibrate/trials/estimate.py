@@ -123,7 +123,8 @@ def _fit(training: Training, runs: tuple[Run, ...]) -> Model:
             f"the limit of {MAX_TRIAL_VALUES} values. Lower trial.rate, or use fewer features."
         )
     bias: np.ndarray | float = 0.0
-    if responses:
+    # Neighbouring fixations share their class, so what is left of them belongs to the template.
+    if responses and not (recipe.gaze and recipe.gaze.lock == "fixation"):
         regressed = regress_class_means(settings, front_end, trials, features, runs, len(classes))
         averages = [epochs.values[epochs.labels == c].mean(axis=0) for c in range(len(classes))]
         bias = np.array(averages) - regressed
