@@ -29,7 +29,10 @@ def fit_responses(
         return ()
     length = max(1, round(settings.neighbour_length * front_end.step_rate))
     times = [{name: marker_times(run, keys) for name, keys in groups.items()} for run in runs]
-    found = _regress(front_end, features, runs, times, length, settings.ridge)
+    # Pupil and gaze do not lie around zero, and their level is no response to anything.
+    levels = [f.values[run.rows(f.t)].mean(axis=0) for f, run in zip(features, runs, strict=True)]
+    centred = [f._replace(values=f.values - at) for f, at in zip(features, levels, strict=True)]
+    found = _regress(front_end, centred, runs, times, length, settings.ridge)
     return tuple(Response(markers=keys, values=found[name]) for name, keys in groups.items())
 
 
