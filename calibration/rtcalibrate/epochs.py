@@ -16,6 +16,9 @@ from rtdecode.recordings.recording import Recording
 from rtdecode.signal.design import decimated_rate, reference_matrix
 
 _MAX_VALUES = 500_000_000
+_FEWEST_TO_AVERAGE = 8
+_USUAL_LIMIT = 150.0  # µV
+_LEAST_KEPT = 0.75
 _SAMPLES_A_CYCLE = 3.0  # of the band's upper edge, when thinning out
 
 
@@ -25,7 +28,8 @@ class Epoching:
 
     `reference` is `average`, `none` or channel names; `auto` is the average of 8 or more channels,
     and none of fewer. With `baseline`, the mean before the marker is subtracted, and with
-    `detrend` the line fitted there. A trial is rejected if any value passes ±`reject`.
+    `detrend` the line fitted there. A trial is rejected if any value passes ±`reject`; None
+    is 150 µV, or as much more as it takes to keep three trials in four.
     """
 
     start: float = -0.1
@@ -35,7 +39,7 @@ class Epoching:
     reference: str = "auto"
     baseline: bool = True
     detrend: bool = False
-    reject: float = 150.0
+    reject: float | None = None
 
     def __post_init__(self) -> None:
         if not -60 <= self.start < self.stop <= 60:
@@ -44,7 +48,7 @@ class Epoching:
                 "--stop, in seconds and within a minute of the marker."
             )
         for flag, value in (("low", self.low), ("high", self.high), ("reject", self.reject)):
-            if not 0 <= value < math.inf:
+            if value is not None and not 0 <= value < math.inf:
                 raise UserError(f"--{flag} is {value:g}. Give a positive number, or 0 for none.")
 
 
@@ -102,7 +106,6 @@ def cut_epochs(
     if cleaning is not None:
         spatial = cleaning @ spatial
 
-    limit = how.reject or np.inf
     parts, whole, peaks = [], [], []
     for recording, (onsets, _) in zip(recordings, events, strict=True):
         continuous = prepare(recording.main, channels, how.low, how.high)
@@ -113,14 +116,17 @@ def cut_epochs(
         peaks.append(np.maximum(trials.max(axis=2), -trials.min(axis=2)))
         if how.detrend:
             remove_baseline(trials, times, line=True)
-        parts.append(trials[(peaks[-1] <= limit).all(axis=1)])
+        parts.append(trials)
         whole.append(complete)
     complete, peak = np.concatenate(whole), np.concatenate(peaks)
+    limit, raised = _limit(how.reject, peak)
     too_large = peak > limit
     clean = ~too_large.any(axis=1)
-    notes = _losses(total, int(complete.sum()), too_large, channels, how.reject)
+    notes = (*raised, *_losses(total, int(complete.sum()), too_large, channels, limit))
     if not clean.any():
         raise UserError(" ".join(["No trial is left.", *notes]))
+    for run, its in enumerate(peaks):
+        parts[run] = parts[run][(its <= limit).all(axis=1)]
     return Epochs(
         data=np.concatenate(parts),
         times=times,
@@ -159,13 +165,20 @@ def cut(
 
 def referencing(channels: Sequence[str], reference: str) -> np.ndarray:
     """The matrix (channels, channels) for `auto`, `average`, `none` or channel names."""
-    word = reference.strip().casefold()
-    if word in ("none", "") or (word == "auto" and len(channels) < 8):
+    word = chosen_reference(channels, reference).casefold()
+    if word == "none":
         return np.eye(len(channels))
-    if word in ("auto", "average"):
+    if word == "average":
         return reference_matrix(len(channels))
     against = find_channels(split_names(reference), channels, "The analysis, for its --reference,")
     return reference_matrix(len(channels), against)
+
+
+def chosen_reference(channels: Sequence[str], reference: str) -> str:
+    """`reference`, with `auto` decided."""
+    if reference.strip().casefold() == "auto":
+        return "average" if len(channels) >= _FEWEST_TO_AVERAGE else "none"
+    return reference.strip() or "none"
 
 
 def remove_baseline(trials: np.ndarray, times: np.ndarray, line: bool = False) -> None:
@@ -175,6 +188,20 @@ def remove_baseline(trials: np.ndarray, times: np.ndarray, line: bool = False) -
         return
     design = np.vander(times, 2 if line else 1)
     trials -= trials[..., :before] @ np.linalg.pinv(design[:before]).T @ design.T
+
+
+def _limit(asked: float | None, peaks: np.ndarray) -> tuple[float, tuple[str, ...]]:
+    """The rejection limit for these peaks (trials, channels), and a note if it had to rise."""
+    if asked is not None:
+        return asked or math.inf, ()
+    highest = peaks.max(axis=1)
+    limit = math.ceil(np.quantile(highest, _LEAST_KEPT, method="lower")) if len(highest) else 0
+    if limit <= _USUAL_LIMIT:
+        return _USUAL_LIMIT, ()
+    return limit, (
+        f"{np.mean(highest > _USUAL_LIMIT):.0%} of the trials pass ±{_USUAL_LIMIT:g} µV, so the "
+        f"limit is raised to {limit} µV. Remove blinks with --sobi, or set it with --reject.",
+    )
 
 
 def _losses(

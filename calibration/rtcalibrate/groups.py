@@ -58,7 +58,9 @@ def run_group(
     finished: dict[str, tuple[Result | None, str | None]] = {}
 
     def run(some: Sequence[Participant], processes: int) -> None:
-        parallel = joblib.Parallel(processes, return_as="generator_unordered", batch_size=1)
+        parallel = joblib.Parallel(
+            processes, return_as="generator_unordered", batch_size=1, pre_dispatch="all"
+        )
         for name, result, problem in parallel(joblib.delayed(_attempt)(work, p) for p in some):
             finished[name] = result, problem
             outcome = f"failed: {problem}" if problem else "done"
@@ -129,4 +131,8 @@ def _backend(cluster: str | None) -> Iterator[tuple[type[Exception], ...]]:
                 f"The cluster at {cluster} has no workers. Start some with `dask worker {cluster}`."
             ) from None
         with joblib.parallel_config(backend="dask", client=client):
+            # Given a cluster of one thread, joblib would do the work in this process instead.
+            backend, _ = joblib.parallel.get_active_backend()
+            threads = backend.effective_n_jobs
+            backend.effective_n_jobs = lambda n_jobs: max(2, threads(n_jobs))
             yield (KilledWorker,)

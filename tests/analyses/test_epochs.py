@@ -74,6 +74,16 @@ def test_trials_over_gaps_missing_values_and_artefacts_are_dropped():
         cut_epochs([recording], ONE_CLASS, CAP[:2], Epoching(**PLAIN, reject=0.5))
 
 
+def test_the_usual_limit_rises_rather_than_lose_most_trials():
+    samples = np.ones((1000, 2))
+    samples[np.arange(1, 9) * 100 + 10, 0] = 20, 30, 200, 210, 220, 230, 800, 900
+    recording = recording_of(samples, [(t, "a") for t in range(1, 9)])
+    epochs = cut_epochs([recording], ONE_CLASS, CAP[:2], Epoching(**PLAIN))
+    assert epochs.kept.tolist() == list(range(6)) and "raised to 230" in epochs.notes[0]
+    asked = cut_epochs([recording], ONE_CLASS, CAP[:2], Epoching(**PLAIN, reject=150))
+    assert asked.kept.tolist() == [0, 1]
+
+
 def test_other_rates_and_jittered_stamps_share_one_time_axis():
     recordings = []
     for rate in (160.0, 250.0):

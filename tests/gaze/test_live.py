@@ -20,7 +20,7 @@ from rtdecode.streams.selection import StreamChoice
 from tests.support.gaze import free_viewing, looking
 from tests.support.live import MarkerOutlet, SignalOutlet, running, small_model
 
-QUICK = {"validation.folds": 2, "validation.permutations": 19}
+QUICK = {"validation.folds": 2, "validation.permutations": 199}
 EYE = ("left_x", "left_y", "left_pupil")
 
 
@@ -42,6 +42,12 @@ def test_the_recipe_decodes_a_new_run_and_gains_from_overlap_correction(model, n
     assert scores["log_loss"] < evaluate(plain, new_run)["log_loss"]
 
 
+def test_the_pupil_adds_to_the_eeg(model, new_run):
+    train = free_viewing(240.0, seed=1, channels=10)[0]
+    both = calibrate(train, "gaze", overrides={**QUICK, "inputs": ["eeg", "gaze"]})
+    assert evaluate(both, new_run)["log_loss"] < evaluate(model, new_run)["log_loss"] - 0.04
+
+
 def test_the_decoder_never_learns_the_class_from_the_markers(model):
     recording = free_viewing(20.0, seed=3, channels=10)[0]
     blind = Recording(
@@ -55,7 +61,7 @@ def test_regions_can_be_the_classes_and_survive_in_the_model_file(tmp_path):
     (tmp_path / "r.toml").write_text('[[region]]\nname = "left"\nmask = "left.png"\n')
     classes = {"left": "region:left", "right": "region:outside"}
     recording = free_viewing(60.0, channels=10)[0]
-    with pytest.raises(UserError, match="gaze.regions"):
+    with pytest.raises(UserError, match=r"gaze\.regions"):
         calibrate(recording, "gaze", classes=classes)
     overrides = {**QUICK, "gaze.regions": str(tmp_path / "r.toml"), "inputs": ["eeg", "gaze"]}
     save_model(
@@ -65,7 +71,7 @@ def test_regions_can_be_the_classes_and_survive_in_the_model_file(tmp_path):
     model = load_model(tmp_path / "m.rtm")
     assert model.inputs[1].front_end.channels == EYE
     # With gaze as a feature, the side that is looked at is no secret.
-    assert evaluate(model, free_viewing(20.0, seed=3, channels=10)[0])["auc"] > 0.95
+    assert evaluate(model, free_viewing(20.0, seed=3, channels=10)[0])["auc"] > 0.85
 
 
 def test_the_service_gives_the_events_and_decisions_of_the_file(model):

@@ -56,6 +56,15 @@ def test_count_maps_and_variances_are_recovered(defect):
     assert likeness(sources.variances[:, 1], variances[1]) > 0.97
 
 
+def test_bridged_electrodes_do_not_inflate_the_count_under_an_average_reference():
+    trials = mixture(400, channels=16, length=10)[0]
+    leak = np.random.default_rng(1).normal(0, 0.01, trials[:, 0].shape)
+    for channel in range(16):
+        bridged = trials.copy()
+        bridged[:, channel] = trials[:, channel - 1] + leak
+        assert find_sources(bridged - bridged.mean(axis=1, keepdims=True)).estimated_count <= 4
+
+
 def test_mnse_puts_the_changing_sources_first():
     trials, mixing, _ = mixture(400)
     maps = find_sources(trials, "mnse").maps

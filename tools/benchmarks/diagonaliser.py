@@ -36,7 +36,8 @@ def main() -> None:
             began = time.process_time()
             transform = run(matrices)[0]
             seconds.append(time.process_time() - began)
-            print(f"{name:10} {seconds[-1]:7.3f} s, criterion {pham_criterion(transform, matrices):.8f}")
+            criterion = pham_criterion(transform, matrices)
+            print(f"{name:10} {seconds[-1]:7.3f} s, criterion {criterion:.8f}")
         ratios.append(seconds[1] / seconds[0])
     print(f"{np.median(ratios):.0f} times faster (from {min(ratios):.0f} to {max(ratios):.0f})")
 

@@ -1,6 +1,7 @@
 """The regression against MNE on real overlapping trials, and against the truth when simulated."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
@@ -46,17 +47,36 @@ class _ScaledBackground(Session):
         return self.scale * super().background(blinks)
 
 
-def recovery(seconds: float, participant: int, background: float = 1.0) -> dict[str, np.ndarray]:
+def recovery(
+    seconds: float, participants: Sequence[int], background: float = 1.0, ridge: float = 0.0
+) -> dict[str, np.ndarray]:
     """For each event type, the correlation with the truth of regression and of averaging.
 
-    It runs over all lags and conditions: at the virtual electrode where the true response is
-    largest, and then over all channels. The truth passes through the same filters, spatial
-    cleaning and baseline as the EEG. Events come from the detector, so the truth is shifted by
-    the few milliseconds between a movement's true edge and its crossing of the threshold.
+    It runs over all lags and conditions of the participants' mean: at the virtual electrode where
+    the true response is largest, and then over all channels.
+    """
+    everyone = [_estimates(seconds, each, background, ridge) for each in participants]
+    mixing, found = everyone[0][1], {}
+    for name in everyone[0][0]:
+        waves = np.mean([own[name] for own, _ in everyone], axis=0)
+        virtual = waves @ mixing.T
+        largest = virtual[..., virtual[0].var(axis=0).argmax()]
+        found[name] = np.array([np.corrcoef(its)[0, 1:] for its in (largest, waves.reshape(3, -1))])
+    return found
+
+
+def _estimates(
+    seconds: float, participant: int, background: float, ridge: float
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The truth, regression and average (3, lags, channels) of each type; the virtual electrodes.
+
+    The truth passes through the same filters, spatial cleaning and baseline as the EEG. Events
+    come from the detector, so it is shifted by the few milliseconds between a movement's true
+    edge and its crossing of the threshold.
     """
     session = _ScaledBackground("gaze", seconds, 256.0, 32, 1, participant, 0.0)
     session.scale = background
-    settings = GlmSettings(sobi=True)
+    settings = GlmSettings(sobi=True, ridge=ridge)
     path = gaze.scanpath(session)
     analysis = analyse([gaze.simulate_viewing(session, path)], settings)
     assert analysis.ocular
@@ -80,25 +100,30 @@ def recovery(seconds: float, participant: int, background: float = 1.0) -> dict[
             truth = whole.samples[np.searchsorted(times, response.times)] @ spatial.T
             truths.append(truth - truth[response.times < regressor.baseline[1]].mean(axis=0))
             estimates.append(response.waves)
-        waves = np.concatenate([np.concatenate(truths)[None], np.concatenate(estimates, axis=1)])
-        virtual = waves @ analysis.mixing.T
-        largest = virtual[..., virtual[0].var(axis=0).argmax()]
-        found[name] = np.array([np.corrcoef(its)[0, 1:] for its in (largest, waves.reshape(3, -1))])
-    return found
+        found[name] = np.concatenate([[np.concatenate(truths)], np.concatenate(estimates, axis=1)])
+    return found, analysis.mixing
 
 
 def main() -> None:
     if data := os.environ.get("RTDECODE_DATA"):
         largest = max(map(difference_from_mne, sorted(Path(data, "muse-p300").glob("*.csv"))))
         print(f"muse-p300: the largest difference from MNE is {largest:.1e} µV")
-    print("Simulated free viewing, mean of 3 participants: r of regression | of averaging")
-    for minutes, background in ((5, 1.0), (60, 1.0), (20, 0.1)):
-        runs = [recovery(60.0 * minutes, participant, background) for participant in range(3)]
+    print("Simulated free viewing: r of regression | of averaging")
+    alone = [[0], [1], [2]]
+    for title, minutes, groups, options in (
+        ("the mean response of 19 participants", 10, [range(19)], {}),
+        ("one participant", 60, alone, {}),
+        ("one participant, a tenth of the background", 10, alone, {"background": 0.1}),
+        ("one participant", 5, alone, {}),
+        ("one participant, ridge 10", 5, alone, {"ridge": 10.0}),
+    ):
+        print(f"{minutes} min, {title}")
+        runs = [recovery(60.0 * minutes, group, **options) for group in groups]
         for name in runs[0]:
             peak, whole = np.mean([run[name] for run in runs], axis=0)
             print(
-                f"{minutes:3} min  background × {background}  {name:15} best electrode "
-                f"{peak[0]:.3f} | {peak[1]:.3f}   all channels {whole[0]:.3f} | {whole[1]:.3f}",
+                f"  {name:15} best electrode {peak[0]:.3f} | {peak[1]:.3f}   "
+                f"all channels {whole[0]:.3f} | {whole[1]:.3f}",
                 flush=True,
             )
 

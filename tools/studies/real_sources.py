@@ -33,8 +33,8 @@ def main() -> None:
     for folder in sorted((data / "eegmmidb").iterdir()):
         runs = [folder / f"{folder.name}R{run:02}.edf" for run in (3, 4, 7, 8, 11, 12)]
         print(f"\neegmmidb {folder.name}")
-        analyse("sources", *runs, "--reject", 500)
-        analyse("surprise", *runs, *HANDS, *EYES, "--reject", 500)
+        analyse("sources", *runs)
+        analyse("surprise", *runs, *HANDS, *EYES)
 
 
 if __name__ == "__main__":

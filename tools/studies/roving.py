@@ -58,7 +58,10 @@ def participant(number: int, arguments: argparse.Namespace) -> list[Evidence]:
         eeg = session.background()
         session.evoke(eeg, maps["S1"], onsets, bump(0.05, 0.012), 4.0, span=(0, 0.2))
         without.append(session.recording(eeg.copy(), markers))
-        causes = {"surprise": surprise(symbols, arguments.tau), "change": np.diff(symbols, prepend=0) != 0}
+        causes = {
+            "surprise": surprise(symbols, arguments.tau),
+            "change": np.diff(symbols, prepend=0) != 0,
+        }
         for (cause, source, latency), delay in zip(PLANTED, delays, strict=True):
             heights = arguments.microvolts * causes[cause] / causes[cause].std()
             session.evoke(eeg, maps[source], onsets, bump(latency + delay, 0.025), heights)
@@ -114,7 +117,9 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=10, help="of 500 stimuli")
     parser.add_argument("--tau", type=float, default=5.0)
     parser.add_argument("--microvolts", type=float, default=1.0, help="for 1 SD of the cause")
-    parser.add_argument("--repeats", type=int, default=0, help="run this many small studies instead")
+    parser.add_argument(
+        "--repeats", type=int, default=0, help="run this many small studies instead"
+    )
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     if arguments.repeats:

@@ -19,7 +19,9 @@ def main() -> None:
                 for name in total:
                     total[name] += scores[name] / PARTICIPANTS
         for stage, total in totals.items():
-            print(f"{paradigm:6} {stage:8} AUC {total['auc']:.2f}, log loss {total['log_loss']:.2f}")
+            print(
+                f"{paradigm:6} {stage:8} AUC {total['auc']:.2f}, log loss {total['log_loss']:.2f}"
+            )
 
 
 if __name__ == "__main__":

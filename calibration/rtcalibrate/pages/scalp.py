@@ -55,7 +55,9 @@ def scalp_map(
     radius = max(1.0, 1.04 * np.hypot(*points.T).max())
     line = np.linspace(-radius, radius, _GRID)
     grid = np.stack(np.meshgrid(line, line), axis=-1).reshape(-1, 2)
-    surface = RBFInterpolator(points, values[placed], smoothing=1e-6)(grid)
+    # This kernel levels off beyond the outer electrodes, where a thin plate would run away.
+    shape = {"kernel": "multiquadric", "epsilon": 4.0, "smoothing": 1e-6}
+    surface = RBFInterpolator(points, values[placed], **shape)(grid)
     # Fade out far from every electrode, where nothing was measured.
     distances = np.linalg.norm(points[:, None] - points, axis=-1)
     reach = max(0.25, float(np.median(np.sort(distances)[:, 1])))

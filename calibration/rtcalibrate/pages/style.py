@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
 
 GREY = "#7a828c"
 _INK = "#22272e"
@@ -19,6 +20,7 @@ _INK = "#22272e"
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#444444")
 _LARGEST_SVG = 600_000  # bytes
 _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+_DRAWING = threading.RLock()  # The style is global, and a Dask worker has several threads.
 
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -55,13 +57,14 @@ def legend(axes: Axes) -> None:
     """Put the labels of what `axes` shows in a row above the whole figure."""
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        axes.figure.legend(handles, labels, loc="outside upper center", ncols=min(len(labels), 5))
+        columns = min(len(labels), 8 if max(map(len, labels)) <= 6 else 5)
+        axes.figure.legend(handles, labels, loc="outside upper center", ncols=columns)
 
 
 @contextmanager
 def plot_style() -> Iterator[None]:
     """Our style, whatever the user's own matplotlib settings are."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)
@@ -90,5 +93,8 @@ def _plain_log_ticks(figure: Figure) -> None:
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):
             if isinstance(axis.get_major_formatter(), LogFormatter):
+                low, high = sorted(axis.get_view_interval())
+                if high < 100 * low:  # Powers of ten alone might leave a single tick.
+                    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
                 axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axis.set_minor_formatter(NullFormatter())

@@ -29,7 +29,7 @@ def fit_spatial(
 ) -> Projection | None:
     """The stage, with `reference` folded into its matrix; None if the recipe has none.
 
-    `samples` holds each run's unreferenced channels at `rate`, after a causal high-pass at `highpass`.
+    `samples` holds each run's unreferenced channels at `rate`, after a causal `highpass`.
     """
     stages = settings.stages
     if not stages:

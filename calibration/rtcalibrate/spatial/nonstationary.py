@@ -81,7 +81,7 @@ def find_sources(trials: np.ndarray, order: str = "mee") -> Sources:
     starts = np.arange(length // pooled) * length // (length // pooled)
     widths = np.diff(starts, append=length)
     blocks = np.add.reduceat(scatters, starts, axis=1)
-    basis = channel_like_basis(axes)
+    basis = channel_like_basis(axes, strengths)
     reduced = basis.T @ blocks @ basis
 
     whitening = axes.T / np.sqrt(strengths)[:, None]

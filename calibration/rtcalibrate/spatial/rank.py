@@ -29,12 +29,17 @@ def prediction_errors(training: np.ndarray, held_out: np.ndarray) -> np.ndarray:
     return errors.sum(axis=-2)[..., ::-1]
 
 
-def channel_like_basis(axes: np.ndarray) -> np.ndarray:
+def channel_like_basis(axes: np.ndarray, strengths: np.ndarray) -> np.ndarray:
     """The orthonormal basis of the span of `axes` (channels, rank) that is nearest to channels.
 
     After an average reference any channel follows exactly from the others, and principal
-    components predict nothing of each other. CV-EV would be misled by either.
+    components predict nothing of each other. CV-EV would be misled by either. `strengths` are
+    the variances along the axes.
     """
-    rank = axes.shape[1]
-    independent = np.sort(linalg.qr(axes.T, pivoting=True, mode="r")[1][:rank])
+    # The channel that is left out spreads over all the others, so it must be an ordinary one:
+    # neither noisy, nor bridged to a neighbour.
+    own_noise = -np.log(np.maximum(np.sum(axes**2 / strengths, axis=1), 1e-300))
+    preference = 1 + 0.01 * np.tanh(np.abs(own_noise - np.median(own_noise)))
+    pivots = linalg.qr(axes.T * preference, pivoting=True, mode="r")[1]
+    independent = np.sort(pivots[: axes.shape[1]])
     return axes @ linalg.polar(axes[independent].T)[0]

@@ -90,7 +90,13 @@ class TrialOptions:
             show_default=False,
         ),
     ] = None
-    reject: Annotated[float, _option(help="Drop trials beyond ± this many µV; 0 keeps all.")] = 150
+    reject: Annotated[
+        float | None,
+        _option(
+            help="Drop trials beyond ± this many µV; 0 keeps all. By default 150, or more if that "
+            "would drop over a quarter."
+        ),
+    ] = None
     sobi: Annotated[
         bool, _option("--sobi", help="Remove ocular sources, marked by EOG channels or gaze.")
     ] = False

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rtcalibrate.analyses.common.loading import Loaded
+from rtcalibrate.epochs import chosen_reference
 from rtcalibrate.pages import GREY, Page, scalp_map
 from rtdecode.errors import listing
 
@@ -84,16 +85,14 @@ def describe_trials(page: Page, loaded: Loaded, more_notes: Sequence[str] = ()) 
             for index, (name, keys) in enumerate(loaded.classes.items())
         ],
     )
-    reference = how.reference
-    if reference.casefold() == "auto":
-        reference = "average" if len(epochs.channels) >= 8 else "none"
+    reference = chosen_reference(epochs.channels, how.reference)
     baseline = "line" if how.detrend else "mean" if how.baseline else ""
     page.items(
         [
             f"Recordings: {listing(loaded.files, 30)}.",
             f"Channels: {listing(epochs.channels, 70)}. Reference: {reference}.",
             f"High-pass {_edge(how.low)} and low-pass {_edge(how.high)}, without phase shift. "
-            f"{milliseconds(epochs.times[0])} to {milliseconds(epochs.times[-1])}, "
+            f"Trials run from {milliseconds(epochs.times[0])} to {milliseconds(epochs.times[-1])}, "
             f"at {1 / (epochs.times[1] - epochs.times[0]):.4g} Hz."
             + (
                 f" The {baseline} fitted before the marker is subtracted."

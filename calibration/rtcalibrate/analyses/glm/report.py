@@ -9,6 +9,7 @@ from rtcalibrate.analyses.glm.group import Group
 from rtcalibrate.analyses.glm.group_report import add_behaviour, add_statistics
 from rtcalibrate.analyses.glm.settings import METHODS
 from rtcalibrate.analyses.glm.tables import mean_and_error
+from rtcalibrate.epochs import chosen_reference
 from rtcalibrate.pages import GREY, Page, colour, scalp_map
 from rtdecode.errors import listing
 
@@ -41,7 +42,7 @@ def design_warnings(group: Group) -> list[str]:
         if weak:
             warnings.append(
                 f"{who}The design barely separates {listing(weak, 6)}: overlap multiplies their "
-                "variance by that much. Shorten the windows, or try --ridge 1."
+                "variance by that much. Shorten the windows, or try --ridge 10."
             )
         if empty := [f"{n}/{c}" for (n, c), its in estimates.responses.items() if not its.count]:
             warnings.append(f"{who}No usable event of {listing(empty, 6)}.")
@@ -184,9 +185,10 @@ def _add_method(page: Page, group: Group) -> None:
         "Inflation is how many times overlap multiplies the variance of a component; 1 is no "
         "overlap." + " It is that of the worst participant." * (len(analyses) > 1),
     )
+    reference = chosen_reference(group.first.channels, how.reference)
     steps = [
         f"Zero-phase filters: high-pass {_hertz([how.low])}, low-pass {_hertz([how.high])}, "
-        f"notch {_hertz(how.notch)}. Reference: {how.reference}. Ridge: {how.ridge:g}.",
+        f"notch {_hertz(how.notch)}. Reference: {reference}. Ridge: {how.ridge:g}.",
         f"Epochs run from {how.start:g} to {how.stop:g} s. Gaps, blinks that the tracker saw and "
         + (f"values past ±{how.reject:g} µV" if how.reject else "marked stretches")
         + " are left out of the fit.",

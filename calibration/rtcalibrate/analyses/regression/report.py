@@ -42,8 +42,8 @@ def show_curves(page: Page, all_curves: Sequence[Curves]) -> None:
     for curves in _leading(all_curves):
         times, rows = 1000 * curves.times, image_height(len(curves.sources))
         with page.figure(
-            f"{curves.target}. Above: all sources together. Below: each alone; dots pass the "
-            f"threshold of {curves.limit_alone:.3g}.",
+            f"R² for {curves.target}. Above: all sources together. Below: each alone; dots pass "
+            f"the threshold of {curves.limit_alone:.3g}.",
             2,
             height=2.4 + rows,
             sharex=True,
@@ -136,7 +136,7 @@ def _show_group(page: Page, target: str, everyone: Sequence[Curves]) -> None:
     times = everyone[0].times
     r2 = np.array([np.interp(times, c.times, c.together) for c in everyone])
     passing = np.sum(r2 > np.array([[c.limit] for c in everyone]), axis=0)
-    caption = f"{target}: each participant and their mean, and how many pass their own threshold."
+    caption = f"R² for {target}: each participant, their mean, and how many pass their threshold."
     with page.figure(caption, 2, sharex=True, height=4, height_ratios=(2, 1)) as (lines, counts):
         lines.plot(1000 * times, r2.T, color=GREY, linewidth=0.6)
         lines.plot(1000 * times, r2.mean(axis=0), color=colour(0), linewidth=2)

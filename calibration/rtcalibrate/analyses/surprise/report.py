@@ -88,7 +88,7 @@ def _show_maps(page: Page, findings: Findings) -> None:
             for peak in (peak for peak in findings.peaks if peak.model == model):
                 one.plot(1000 * evidence.times[peak.time], peak.source, ".", color=colour(4))
             one.set_title(MODELS[model])
-        axes[0].figure.colorbar(image, ax=axes, shrink=0.8)
+        axes[0].figure.colorbar(image, ax=axes, shrink=0.6, aspect=30)
 
 
 def _show_curves(page: Page, findings: Findings) -> None:
@@ -186,8 +186,8 @@ def _show_difference(page: Page, findings: Findings, unit: str) -> None:
     with panels(page, caption, len(sources), 3, 1.8, sharex=True) as axes:
         times = 1000 * evidence.times
         for one, source in zip(axes, sources, strict=True):
-            one.plot(times, standard[source], label="standard", linewidth=1)
             one.plot(times, deviant[source], label="deviant", linewidth=1)
+            one.plot(times, standard[source], label="standard", linewidth=1)
             one.plot(times, deviant[source] - standard[source], color="black", label="difference")
             one.set_title(evidence.sources[source])
             mark_onset(one, evidence.times)
