@@ -33,6 +33,7 @@ class Result:
     megabytes: float
     posteriors: np.ndarray
     own_time: float | None  # rtdecode's median, from a pull's return to the send
+    samples_sent: int
 
 
 @dataclass
@@ -102,6 +103,7 @@ def race(
             megabytes,
             np.array([row for _, fields in posteriors for row in fields.get("p", ())]),
             float(np.median([each["p50"] for each in statuses])) if statuses else None,
+            int(ends[-1]) + 1,
         )
     return results
 
