@@ -154,7 +154,7 @@ def _pick(
     rule: Rule, column: Column, target: str | None, runs: Sequence[Run], allowed: float
 ) -> dict[str, Any] | None:
     def best(training: Sequence[Run]) -> tuple[Rule, _Tally] | None:
-        found = None
+        fitting = []
         for threshold in _candidates(rule, column, training):
             tried = rule.with_threshold(threshold)
             tally = sum((_replay(tried, column, target, run) for run in training), _Tally())
@@ -162,9 +162,15 @@ def _pick(
                 # Far lower thresholds can look quiet only because the rule never rearms.
                 if tally.false_alarm_rate > 2 * allowed + 1:
                     break
-            elif found is None or len(tally.delays) > len(found[1].delays):
-                found = tried, tally
-        return found
+            else:
+                fitting.append((tried, tally))
+        most = max((len(tally.delays) for _, tally in fitting), default=0)
+        tied = [each for each in fitting if len(each[1].delays) == most]
+        if not most:
+            return tied[0] if tied else None
+        # The middle of the tie leaves new data a margin for both hits and false alarms.
+        middle = (tied[0][0].threshold + tied[-1][0].threshold) / 2
+        return min(tied, key=lambda each: abs(each[0].threshold - middle))
 
     if not (overall := best(runs)):
         return None

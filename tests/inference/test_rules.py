@@ -141,6 +141,14 @@ def test_the_picked_threshold_keeps_its_false_alarm_rate_on_new_data():
     assert fresh["false_alarms_per_minute"] < 0.8 and fresh["hit_rate"] > 0.6
 
 
+def test_among_equally_good_thresholds_the_middle_one_is_picked():
+    p = np.zeros(1201)
+    p[[105, 305]], p[700::50] = 0.9, 0.3
+    events = [Event("go", at, at, at + 4) for at in (10, 30)]
+    (score,) = score_rules([Rule(label="go", threshold=1)], CLASSES, [Run(steps_of(p), events)], 0)
+    assert score["picked"]["threshold"] == pytest.approx(0.6, abs=0.02)
+
+
 def test_a_threshold_picked_on_one_run_is_called_optimistic():
     scores = score_rules([Rule(label="go", threshold=0.9)], CLASSES, [noisy_run(0)], 1)
     assert scores[0]["picked"]["held_out"] is None

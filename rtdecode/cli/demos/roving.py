@@ -23,8 +23,7 @@ from rtdecode.service.process import real_time_process
 from rtdecode.streams import lsl
 
 _LEARNER = "BS2"  # tau = 4, as in the simulated participant
-_WANTED_SURPRISE = (0.3, 0.75)  # nats; that learner's surprise at a change levels off just above
-_LONGEST_TRAIN = 16
+_WANTED_SURPRISE = (0.1, 0.55)  # nats; as a train grows, the surprise of ending it rises to 0.68
 _SETTLING = 1.0  # s
 _TIMEOUT = 60.0
 
@@ -88,7 +87,6 @@ class Script:
         self._client, self._outlet, self._show = client, outlet, show
         self._chance = random.Random(LIVE_SEED)
         self._wanted = self._chance.uniform(*_WANTED_SURPRISE)
-        self._train = 0
         self._trials: list[_Trial] = []
 
     def present(self) -> None:
@@ -113,8 +111,7 @@ class Script:
         deviants = sum(trial.kind == "deviant" for trial in self._trials)
         median, p99 = 1000 * np.percentile([each.round_trip for each in self._trials], (50, 99))
         lines = [
-            f"Stimuli: {len(self._trials)}, with {deviants} changes chosen from the service's "
-            "messages.",
+            f"Stimuli: {len(self._trials)}. Changes, chosen from the messages: {deviants}.",
             f"Round trip: median {median:.2f} ms, p99 {p99:.2f} ms, from a stimulus marker through "
             "LSL, the learners and ZeroMQ back to the script.",
         ]
@@ -137,14 +134,13 @@ class Script:
 
     def _choose(self) -> str:
         last = self._trials[-1].answer if self._trials else None
-        self._train += 1
         if last is None:
             return "standard"
         options = last["learners"][_LEARNER]["next"]
         change = next(option for symbol, option in options.items() if symbol != last["symbol"])
-        if change["bayesian"] < self._wanted and self._train <= _LONGEST_TRAIN:
+        if change["bayesian"] < self._wanted:
             return "standard"
-        self._wanted, self._train = self._chance.uniform(*_WANTED_SURPRISE), 1
+        self._wanted = self._chance.uniform(*_WANTED_SURPRISE)
         return "deviant"
 
     def _take(self, message: Message, now: float) -> None:
