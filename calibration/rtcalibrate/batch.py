@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from rtcalibrate.calibration import run_calibration
+from rtcalibrate.calibration import REPORT_SIGNATURE, run_calibration
 from rtcalibrate.evaluation import evaluate
 from rtcalibrate.groups import Outcomes, run_group
 from rtcalibrate.participants import Participant
@@ -19,7 +19,7 @@ from rtdecode.recordings import Recording, read_recordings
 
 Progress = Callable[[float], None] | None
 
-_SIGNATURES = (b"PK", b"<!doctype html>")
+_SIGNATURES = (b"PK", REPORT_SIGNATURE)
 _TABLE_SIGNATURE = b"participant,status,"
 
 

@@ -21,10 +21,11 @@ from rtcalibrate.recipes.recipe import Recipe
 from rtcalibrate.scoring.summary import score_predictions
 from rtcalibrate.training import Training
 from rtdecode.errors import UserError
-from rtdecode.files import check_output
+from rtdecode.files import check_output, protect_other_files
 from rtdecode.model import Model
 from rtdecode.recordings import Recording, read_recordings
 
+REPORT_SIGNATURE = b"<!doctype html>"
 _FITTING_SHARE = 0.85  # of the progress bar
 
 log = logging.getLogger(__name__)
@@ -59,6 +60,7 @@ def calibrate(
     opened = read_recordings(recordings, events=events, stream=stream, device=device)
     if report is not None:
         check_output(Path(report), [each.path for each in opened if each.path])
+        protect_other_files(Path(report), REPORT_SIGNATURE, overwrite=False)
     result = run_calibration(opened, settings, classes, progress)
     if report is not None:
         from rtcalibrate.report.page import report_page  # Matplotlib is slow to load.

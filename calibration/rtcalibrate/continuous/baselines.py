@@ -14,6 +14,7 @@ from rtcalibrate.continuous.task import Task
 from rtcalibrate.inputs import FittedInput
 from rtcalibrate.runs import Run
 from rtcalibrate.training import Training
+from rtdecode.model import Model
 from rtdecode.signal.design import FeatureGroup
 
 Windows = Callable[[Run, np.ndarray], np.ndarray]
@@ -28,13 +29,16 @@ _SVM_COSTS = (0.001, 0.01, 0.1)
 _TRAINING_STEP = 0.1  # s
 
 
-def window_baseline(training: Training, task: Task) -> tuple[str, Windows]:
-    """Its name, and a function that gives its causal probabilities at some times of a run."""
+def window_baseline(training: Training, task: Task, model: Model) -> tuple[str, Windows]:
+    """Its name, and a function that gives its causal probabilities at some times of a run.
+
+    `model` was fitted on `training`, and lends its features where CSP does not apply.
+    """
     source = training.input(next(iter(training.cleaned)))
     if training.recipe.kind == "phases" and source.plan.name == "eeg" and source.work_rate > 64:
         name, windows = "CSP + LDA, 8–30 Hz, 1 s window", _band_power(source, training.runs)
     else:
-        name, windows = "LDA, 0.5 s window", _recent_features(source)
+        name, windows = "LDA on the same features, 0.5 s window", _recent_features(training, model)
     times = [np.arange(run.start, run.stop, _TRAINING_STEP) for run in training.runs]
     pairs = list(zip(training.runs, times, strict=True))
     values = np.concatenate([windows(run, t) for run, t in pairs])
@@ -87,13 +91,11 @@ def _band_power(source: FittedInput, runs: Sequence[Run]) -> Windows:
     return windows
 
 
-def _recent_features(source: FittedInput) -> Windows:
-    front_end = source.front_end()
-
+def _recent_features(training: Training, model: Model) -> Windows:
     def windows(run: Run, times: np.ndarray) -> np.ndarray:
-        features = source.features(front_end, run)
-        rows = _rows_at(features.t, times[:, None] - _LAGS)
-        return features.values[rows].reshape(len(times), -1)
+        parts = [training.input(each.name).features(each.front_end, run) for each in model.inputs]
+        lagged = [part.values[_rows_at(part.t, times[:, None] - _LAGS)] for part in parts]
+        return np.concatenate(lagged, axis=2).reshape(len(times), -1)
 
     return windows
 

@@ -53,7 +53,7 @@ def learn(
     allowed = possible[:, graph.of_states("brain")]
     history: list[float] = []
     for _ in range(rounds):
-        scores = np.where(allowed, 0.0, -np.inf)
+        scores = np.asfortranarray(np.where(allowed, 0.0, -np.inf))
         for modality, fitted in zip(modalities, mixtures, strict=True):
             _add_evidence(scores, graph.pairs[:, int(modality.follows)], modality, fitted, allowed)
         transitions = graph.transitions(chains)
@@ -103,6 +103,6 @@ def _add_evidence(
         states = np.flatnonzero(group_of_state == group)
         rows = np.flatnonzero(allowed[:, states].any(axis=1) & modality.valid)
         if len(rows):
-            scores[rows[:, None], states] += mixtures.log_density(group, modality.values[rows])[
-                :, None
-            ]
+            densities = mixtures.log_density(group, modality.values[rows])
+            for state in states:
+                scores[rows, state] += densities

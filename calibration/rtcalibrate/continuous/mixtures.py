@@ -1,9 +1,10 @@
 """Gaussian mixtures, one for each group of hidden states, and one round of EM on them."""
 
 from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from rtdecode.inference.network import Covariance, Emissions, whitener
 
@@ -22,15 +23,19 @@ class Mixtures:
 
     def component_scores(self, group: int, values: np.ndarray) -> np.ndarray:
         """log(weight × density) of each of a group's components, shape (n, K)."""
-        whiteners = whitener(self.covariances[group])
-        away = (values - self.means[group][:, None]) @ whiteners.transpose(0, 2, 1)
+        whiteners, means = self._whiteners[group], self.means[group][:, None]
+        distinct = whiteners[:1] if self.covariance == "shared" else whiteners
+        away = values @ distinct.mT - means @ whiteners.mT
         constants = np.log(np.diagonal(whiteners, axis1=1, axis2=2)).sum(axis=1)
         constants += np.log(self.weights[group]) - values.shape[1] / 2 * np.log(2 * np.pi)
-        return constants - 0.5 * np.einsum("knd,knd->nk", away, away)
+        return (constants[:, None] - 0.5 * np.einsum("knd,knd->kn", away, away)).T
 
     def log_density(self, group: int, values: np.ndarray) -> np.ndarray:
-        scores = self.component_scores(group, values)
-        return scores[:, 0] if scores.shape[1] == 1 else logsumexp(scores, axis=1)
+        return reduce(np.logaddexp, self.component_scores(group, values).T)
+
+    @cached_property
+    def _whiteners(self) -> np.ndarray:
+        return whitener(self.covariances)
 
     def emissions(self, group_of_state: np.ndarray, tempering: float) -> Emissions:
         groups, components, size = self.means.shape
@@ -69,15 +74,16 @@ def refit_mixtures(
     means, scatters = np.zeros((*counts.shape, size)), np.zeros((*counts.shape, size, size))
     for group in range(groups):
         rows = np.flatnonzero(membership[:, group] > 1e-8)
+        if not len(rows):
+            means[group] = centre
+            continue
         own = values[rows]
         if components == 1:
             shares = np.ones((len(rows), 1))
         elif isinstance(before, int):
             shares = _split(own, components)
         else:
-            shares = (
-                softmax(before.component_scores(group, own), axis=1) if len(rows) else own[:, :1]
-            )
+            shares = softmax(before.component_scores(group, own), axis=1)
         shares = shares * membership[rows, group, None]
         counts[group] += shares.sum(axis=0)
         means[group] = (shares.T @ own + _PRIOR_COUNT * centre) / counts[group][:, None]

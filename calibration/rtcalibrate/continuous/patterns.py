@@ -12,7 +12,8 @@ _MOST_PER_BAND = 4
 def scalp_patterns(model: Model, training: Training, task: Task) -> dict[str, np.ndarray]:
     """For fitted filters, what each one's source looks like: covariance × filter.
 
-    For a band without filters, how each class differs from the mean on each channel.
+    For a band without filters, how each class differs from the mean on each channel. Each
+    filter's pattern, and each band's differences, peak at 1.
     """
     first = model.inputs[0]
     source, patterns = training.input(first.name), {}
@@ -31,8 +32,11 @@ def scalp_patterns(model: Model, training: Training, task: Task) -> dict[str, np
         pairs = zip(training.runs, bands, strict=True)
         truth = np.concatenate([task.truth(run, band.t[band.valid]) for run, band in pairs])
         values = values if group.measure == "amplitude" else np.log(values**2 + 1e-12)
-        for label, name in list(enumerate(model.classes))[-_MOST_PER_BAND:]:
-            if (truth == label).any() and not (label == 0 and name == "rest"):
-                difference = values[truth == label].mean(axis=0) - values.mean(axis=0)
-                patterns[f"{group.name}: {name}"] = difference
+        differences = {
+            f"{group.name}: {name}": values[truth == label].mean(axis=0) - values.mean(axis=0)
+            for label, name in list(enumerate(model.classes))[-_MOST_PER_BAND:]
+            if (truth == label).any() and not (label == 0 and name == "rest")
+        }
+        peak = np.abs(list(differences.values())).max(initial=1e-12)
+        patterns |= {title: each / peak for title, each in differences.items()}
     return patterns

@@ -69,7 +69,7 @@ class MovementSettings(Section, frozen=True, kw_only=True):
     rest_states: Count = 1
     labels: Literal["auto", "markers", "emg"] = "auto"
     slack: Annotated[float, Meta(ge=0, le=10)] = 0.0
-    iterations: Annotated[int, Meta(ge=0, le=1000)] = 8
+    iterations: Annotated[int, Meta(ge=0, le=1000)] = 5
     window: tuple[AroundMarker, AroundMarker] = (-0.75, 0.3)
 
     def __post_init__(self) -> None:

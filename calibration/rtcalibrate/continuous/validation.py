@@ -18,7 +18,7 @@ def fit_continuous(training: Training) -> Fit:
     for done, (fold, tests) in enumerate(folds, 1):
         training.progress(done / (len(folds) + 1))
         fitted = fit_model(fold, task)
-        baseline_name, baseline = window_baseline(fold, task)
+        baseline_name, baseline = window_baseline(fold, task, fitted)
         for run in tests:
             predictions = predict_run(fitted, fold, task, run)
             held_out.append((run, replace(predictions, baseline=baseline(run, predictions.t))))

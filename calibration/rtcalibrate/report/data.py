@@ -1,6 +1,7 @@
 """The report's account of what went in: recordings, rejected data, channels and the recipe."""
 
 import json
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,32 +12,38 @@ from rtdecode.errors import listing
 from rtdecode.model import Model
 
 
-def headline(model: Model, training: Training) -> dict[str, object]:
-    minutes = sum(run.stop - run.start for run in training.runs) / 60
+def rejected_shares(model: Model, training: Training) -> list[float]:
+    """The share of each run's steps that the first input's guard refuses."""
+    first = model.inputs[0]
+    flags = (
+        training.input(first.name).features(first.front_end, run).valid for run in training.runs
+    )
+    return [float(1 - valid.mean()) if len(valid) else 1.0 for valid in flags]
+
+
+def headline(model: Model, training: Training, rejected: Sequence[float]) -> dict[str, object]:
+    seconds = [run.stop - run.start for run in training.runs]
     return {
         "Classes": listing(model.classes, 6),
-        "Recordings": f"{len(training.runs)} ({minutes:.1f} min)",
+        "Recordings": f"{len(training.runs)} ({sum(seconds) / 60:.1f} min)",
         "Channels": " + ".join(
             f"{len(each.front_end.channels)} {each.name.upper()}" for each in model.inputs
         ),
         "Rate": f"{model.rate:g} Hz",
-        "Rejected": f"{1 - model.scores['valid_share']:.1%}",
+        "Rejected": f"{np.average(rejected, weights=seconds):.1%}",
         "Bad channels": len(model.scores["bad_channels"]),
     }
 
 
-def add_data(page: Page, model: Model, training: Training) -> None:
+def add_data(page: Page, model: Model, training: Training, rejected: Sequence[float]) -> None:
     page.heading("Data")
-    first = model.inputs[0]
-    source = training.input(first.name)
+    source = training.input(model.inputs[0].name)
     rows = []
-    for run, entry in zip(training.runs, model.training, strict=True):
+    for run, entry, share in zip(training.runs, model.training, rejected, strict=True):
         counts = np.bincount(run.labels, minlength=len(model.classes))
         marked = (f"{name} {n}" for name, n in zip(model.classes, counts, strict=True) if n)
-        valid = source.features(first.front_end, run).valid
-        rejected = 100 * (1 - valid.mean()) if len(valid) else 100.0
         rows.append(
-            [run.name, run.stop - run.start, listing(marked), rejected, entry["sha256"][:12]]
+            [run.name, run.stop - run.start, listing(marked), 100 * share, entry["sha256"][:12]]
         )
     page.table(
         ["Recording", "Seconds", "Markers", "Rejected data (%)", "SHA-256"],

@@ -13,10 +13,13 @@ from rtdecode.model import Model
 _COLUMNS = 6
 _MOST_MAPS = 18
 _MOST_NODES = 14
+_BEND = 0.12
 _RARE = 0.05  # of the ways out of a node
 
 
-def add_patterns(page: Page, patterns: Mapping[str, np.ndarray], channels: Sequence[str]) -> None:
+def add_patterns(
+    page: Page, patterns: Mapping[str, np.ndarray], channels: Sequence[str], unit: str
+) -> None:
     page.heading("Scalp patterns")
     shown = list(patterns.items())[:_MOST_MAPS]
     if not shown:
@@ -25,13 +28,17 @@ def add_patterns(page: Page, patterns: Mapping[str, np.ndarray], channels: Seque
     rows = -(-len(shown) // _COLUMNS)
     columns = -(-len(shown) // rows)
     caption = (
-        "A numbered pattern is the source that a band's spatial filter picks up. A named one is "
-        "a class's own map. Patterns at the front or the rim point to the eyes or to muscles."
+        "A numbered pattern is the source that a band's spatial filter picks up, scaled to a peak "
+        "of 1. A named one is a class's own map; those of one band share a scale. Patterns at the "
+        "front or the rim point to the eyes or to muscles."
     )
-    size = {"width": max(3.6, 1.6 * columns), "height": 1.75 * rows + 0.2}
+    limit = max(float(np.abs(values).max()) for _, values in shown)
+    size = {"width": max(4.4, 1.5 * columns + 0.6), "height": 1.75 * rows + 0.2}
     with page.figure(caption, rows, columns, squeeze=False, **size) as grid:
         for axes, (title, values) in zip(grid.flat, shown, strict=False):
-            scalp_map(axes, values, channels, title)
+            image = scalp_map(axes, values, channels, title, limit)
+        if image is not None:
+            axes.figure.colorbar(image, ax=grid, shrink=0.7 / rows, aspect=12, pad=0.02, label=unit)
         for axes in grid.flat[len(shown) :]:
             axes.set_axis_off()
 
@@ -53,8 +60,9 @@ def add_transitions(page: Page, model: Model) -> None:
         f"give where a group leads; those below {_RARE:.0%} are only in the table."
     )
     if len(names) <= _MOST_NODES:
-        with page.figure(caption, width=7.5, height=2.6 + 0.3 * len(names)) as axes:
-            texts = [f"{name}\n{stay:.2g} s" for name, stay in zip(names, stays, strict=True)]
+        height = 2.6 + 0.3 * len(names) if len(names) > 2 else 1.4
+        with page.figure(caption, width=7.5, height=height) as axes:
+            texts = [f"{name}\n{_duration(stay)}" for name, stay in zip(names, stays, strict=True)]
             _draw_graph(axes, texts, labels, chances)
     rows = [[names[a], stays[a], names[b], chances[a, b]] for a, b in np.argwhere(chances >= 0.001)]
     page.table(["From", "Mean stay (s)", "To", "Chance"], rows[:500], folded="All transitions")
@@ -80,6 +88,12 @@ def _nodes(network: Network, classes: Sequence[str]) -> tuple[list[str], np.ndar
     return names, np.array([names.index(group) for group in groups])
 
 
+def _duration(seconds: float) -> str:
+    if seconds > 600:
+        return "over 10 min"
+    return f"{seconds:.0f} s" if seconds >= 9.95 else f"{seconds:.2g} s"
+
+
 def _draw_graph(
     axes: Axes, texts: Sequence[str], labels: Sequence[int], chances: np.ndarray
 ) -> None:
@@ -91,7 +105,7 @@ def _draw_graph(
     places = np.column_stack([np.cos(angles), np.sin(angles)])
     axes.set(xlim=(-1.35, 1.35), ylim=(-1.3, 1.3))
     axes.set_axis_off()
-    boxes = []
+    pixels, boxes = np.divide(axes.figure.bbox.size, (2.7, 2.6)), []
     for place, text, label in zip(places, texts, labels, strict=True):
         frame = {"boxstyle": "round,pad=0.4", "fc": "white", "ec": colour(label), "lw": 2}
         boxes.append(axes.text(*place, text, ha="center", va="center", bbox=frame, zorder=2))
@@ -103,15 +117,17 @@ def _draw_graph(
             patchA=boxes[origin].get_bbox_patch(),
             patchB=boxes[target].get_bbox_patch(),
             arrowstyle="-|>",
-            connectionstyle="arc3,rad=0.12",
+            connectionstyle=f"arc3,rad={_BEND}",
             mutation_scale=14,
             linewidth=0.6 + 1.6 * chances[origin, target],
             color=GREY,
             zorder=3,
         )
         axes.add_patch(arrow)
-        way = stop - start
-        middle = start + 0.5 * way + 0.07 * np.array([way[1], -way[0]])
+        # On the arc, short of its middle, where arrows cross. It bends on the page, not in data.
+        way, along = (stop - start) * pixels, 0.42
+        bend = 2 * along * (1 - along) * _BEND * np.array([way[1], -way[0]])
+        place = start + (along * way + bend) / pixels
         backing = {"fc": "white", "ec": "none", "pad": 1}
         text = f"{chances[origin, target]:.0%}"
-        axes.text(*middle, text, ha="center", va="center", fontsize=8, bbox=backing, zorder=4)
+        axes.text(*place, text, ha="center", va="center", fontsize=8, bbox=backing, zorder=4)

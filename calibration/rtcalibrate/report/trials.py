@@ -45,12 +45,13 @@ def add_delay(page: Page, trials: TrialPredictions, scores: Mapping[str, Any]) -
         if baseline := scores.get("baseline", {}).get("auc"):
             left.axhline(baseline, color=colour(1), linestyle="--", label="baseline, whole trial")
         left.axhline(0.5, color=GREY, linewidth=1)
-        left.set(xlabel="Time after the marker (s)", ylabel="AUC", ylim=(0.4, 1.01))
-        legend(left)
+        left.set(xlabel="Time after the marker (s)", ylabel="AUC")
+        left.set_ylim(min(0.4, *(aucs - 0.08)), 1.01)
+        left.legend(loc="lower right", ncols=2)
         was_right = has_ended & (decided == trials.labels)[:, None]
         right.plot(trials.latencies, has_ended.mean(axis=0), color=GREY, label="sure")
         right.plot(
             trials.latencies, was_right.mean(axis=0), color=colour(0), label="sure and right"
         )
         right.set(xlabel="Time after the marker (s)", ylabel="Share of trials", ylim=(-0.02, 1.02))
-        legend(right)
+        right.legend(loc="best")

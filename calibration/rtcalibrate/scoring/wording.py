@@ -37,6 +37,27 @@ def is_weak(scores: Mapping[str, Any]) -> bool:
     return bool((scores[key] or 0) - chance < _WEAK_GAIN * (1 - chance))
 
 
+def advice(scores: Mapping[str, Any]) -> list[str]:
+    """What to do about poor scores."""
+    sentences = []
+    if scores.get("means"):
+        sentences.append(
+            "B1 and B2 are made for mean responses, and the verdict is on single trials. To "
+            "decode those, use the recipe erp."
+        )
+    elif not scores["usable"] or is_weak(scores):
+        sentences.append(
+            "To do better, record more of each class, check the electrodes, and check that each "
+            "marker comes when its event does."
+        )
+    if scores["usable"] and scores["log_loss"] > scores["chance"]["log_loss"]:
+        sentences.append(
+            "The log loss is worse than chance, so the probabilities are too sure of themselves. "
+            "Do not take them at face value; calibrate on more data, or on newer."
+        )
+    return sentences
+
+
 def score_table(scores: Mapping[str, Any]) -> tuple[list[str], list[list[Any]]]:
     """A header, and a row for each figure: the model's, the baseline's if any, and chance."""
     columns = {"Model": scores, "Baseline": scores.get("baseline"), "Chance": scores["chance"]}
@@ -56,12 +77,12 @@ def footnotes(scores: Mapping[str, Any]) -> list[str]:
         notes.append(f"Baseline: {scores['baseline']['name']}.")
     if "svm_error" in scores:
         notes.append(
-            f"A linear SVM that is told when each movement starts names the wrong side in "
-            f"{scores['svm_error']:.1%} of them."
+            f"A linear SVM that is told when each movement starts names the wrong side "
+            f"from the EEG in {scores['svm_error']:.1%} of them."
         )
     if means := scores.get("means"):
         right = sum(row["class"] == row["decided"] for row in means)
-        notes.append(f"On each recording's mean responses, {right} of {len(means)} are right.")
+        notes.append(f"{right} of {len(means)} mean responses are decided rightly.")
     return notes
 
 
@@ -70,7 +91,7 @@ def summary_lines(scores: Mapping[str, Any]) -> list[str]:
     width = max(len(row[0]) for row in rows)
     table = [[header[0], *header[1:]], *([title, *map(_number, cells)] for title, *cells in rows)]
     lines = [f"{title:<{width}}" + "".join(f"{c:>10}" for c in cells) for title, *cells in table]
-    return [verdict(scores), *lines, *footnotes(scores)]
+    return [verdict(scores), *lines, *footnotes(scores), *advice(scores)]
 
 
 def _number(value: float | None) -> str:
