@@ -1,6 +1,7 @@
 """The inlets that the loop pulls from, and how they are faring."""
 
 from collections.abc import Iterator, Sequence
+from time import perf_counter
 
 import numpy as np
 
@@ -12,6 +13,9 @@ OTHER_TIME_BASE = 30.0  # s from the signal's time, past which a stamp cannot be
 
 _WAIT_ALONE = 0.05  # s
 _WAIT_IN_COMPANY = 0.004  # s: the longest that one silent stream keeps the others waiting
+# Together these two make the 0.25 s for which a decoder's step waits for a slow stream.
+_LEVEL = 0.1  # s of signal by which one stream may be ahead of another
+_PATIENCE = 0.15  # s by the clock for which it then waits
 
 
 class Feeds:
@@ -25,6 +29,8 @@ class Feeds:
         self.events: tuple[Inlet, ...] = ()
         self.wait = _WAIT_ALONE
         self._restamped: dict[Inlet, float] = {}
+        self._joined: list[SignalInlet] = []
+        self._ahead_since: dict[Inlet, float] = {}
 
     def arrange(self, inlets: Sequence[Inlet], needs: Sequence[Need]) -> None:
         """Take these inlets. Signals rank as the needs that they meet do."""
@@ -38,7 +44,25 @@ class Feeds:
             inlet.muted = any(inlet.adapter.repeats(each.adapter) for each in self.signals)
         self.inlets = [*self.signals, *events]
         self._restamped = {key: by for key, by in self._restamped.items() if key in events}
+        needed = [each for each in self.signals if each.meets]
+        self._joined, self._ahead_since = needed if len(needed) > 1 else [], {}
         self._choose_lead()
+
+    def awaited_by(self, inlet: Inlet) -> SignalInlet | None:
+        """The signal that must catch up before more is pulled from this one.
+
+        In a backlog or a fast replay, a moment's delay on one socket is seconds of signal, and
+        the decoder would go on without a stream that is sound.
+        """
+        if inlet not in self._joined:
+            return None
+        slowest = min(self._joined, key=lambda each: each.newest)
+        if not inlet.newest > slowest.newest + _LEVEL:
+            self._ahead_since.pop(inlet, None)
+            return None
+        now = perf_counter()
+        is_patient = now - self._ahead_since.setdefault(inlet, now) < _PATIENCE
+        return slowest if is_patient or slowest.queued() else None
 
     def watch(self, now: float) -> None:
         """Notice which signals have fallen silent, or started again."""
@@ -81,7 +105,7 @@ class Feeds:
         lead = self._flowing_lead()
         for inlet in self.signals:
             if inlet.stalled:
-                yield f"'{inlet.name}' has stalled: it is connected, but sends nothing."
+                yield f"'{inlet.name}' has stalled: nothing arrives. Check its cables and program."
             elif lead and inlet.received and inlet.info.rate:
                 apart = inlet.newest + backlog(inlet) - lead.newest - backlog(lead)
                 if abs(apart) > OTHER_TIME_BASE:

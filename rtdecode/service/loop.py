@@ -190,29 +190,29 @@ class Service:
                 self._wake.wait(_TICK)
                 self._wake.clear()
             else:
-                is_behind = self._serve(lead, feeds.wait)
+                self._serve(feeds.awaited_by(lead) or lead, feeds.wait)
                 for inlet in feeds.others:
-                    if inlet.queued():
-                        self._catch_up(inlet, lead if is_behind else None)
+                    if inlet.queued() and not feeds.awaited_by(inlet):
+                        self._serve(inlet, 0.0)
             while calls:
                 self._answer(*calls.popleft())
             if (now := perf_counter()) >= next_tick:
                 next_tick = now + _TICK
                 self._tick(now)
 
-    def _serve(self, inlet: Inlet, wait: float) -> bool:
-        """Pull once and pass on what came. True if it was as much signal as one pull takes."""
+    def _serve(self, inlet: Inlet, wait: float) -> None:
+        """Pull once and pass on what came."""
         try:
             pulled = inlet.pull(wait)
         except lsl.LostError:
             self._drop(inlet)
-            return False
+            return
         if pulled is None:
-            return False
+            return
         raw, raw_stamps = pulled
         if not isinstance(inlet, SignalInlet):
             self._take_events(inlet, raw, raw_stamps)
-            return False
+            return
 
         inlet.heard = heard = perf_counter()
         chunk, stamps, markers = inlet.adapter.convert(raw, raw_stamps)
@@ -232,7 +232,6 @@ class Service:
         inlet.received += len(raw)
         for hook in hooks.raw:
             hook(inlet, raw, raw_stamps)
-        return len(raw) == inlet.most
 
     def _send(self, steps: Steps, classes: tuple[str, ...], newest: float, heard: float) -> None:
         if len(steps):
@@ -250,15 +249,6 @@ class Service:
         if len(steps):
             for hook in self._hooks.steps:
                 hook(steps)
-
-    def _catch_up(self, inlet: Inlet, lead: Inlet | None) -> None:
-        """Serve a stream beside the lead. While the lead has a backlog, signals keep level."""
-        if not (isinstance(lead, SignalInlet) and isinstance(inlet, SignalInlet)):
-            self._serve(inlet, 0.0)
-            return
-        for _ in range(4):
-            if inlet.newest > lead.newest or not self._serve(inlet, 0.0):
-                return
 
     def _take_queued_events(self) -> None:
         for inlet in self.feeds.events:

@@ -3,6 +3,7 @@
 import ctypes
 import math
 from collections.abc import Sequence
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,8 @@ _LOST = -2
 class Inlet:
     """A subscription to one stream. Stamps are on this machine's clock, and never dejittered.
 
-    Pulls raise `lsl.LostError` once the stream has gone.
+    Pulls raise `lsl.LostError` once the stream has gone. `newest` is a signal's last stamp, and
+    `heard` is `time.perf_counter()` at the last pull that gave any.
     """
 
     def __init__(self, found: lsl.StreamInfo, header: str, device: Sequence[str]) -> None:
@@ -44,6 +46,7 @@ class Inlet:
         self._device = device
         self.clock = StreamClock(found)
         self.closed = False
+        self.newest = self.heard = -math.inf
         self.muted = False  # its markers only repeat a signal's trigger channel
         # With recovery on, liblsl would hide a loss and take a stream with other channels.
         self._inlet = lsl.StreamInlet(found, backlog_seconds(found), recover=False, as_numpy=True)
@@ -61,6 +64,7 @@ class Inlet:
         chunk, stamps = self._inlet.pull_chunk(timeout, _EVENTS_A_PULL, min_samples=1)
         if not len(stamps):
             return None
+        self.heard = perf_counter()
         if chunk.dtype == object:
             chunk = [[decode_text(value) for value in row] for row in chunk]
         return chunk, stamps + self.clock.offset
@@ -76,8 +80,7 @@ class Inlet:
 class SignalInlet(Inlet):
     """A numeric stream, pulled by liblsl straight into a ring buffer.
 
-    `meets` holds the needs that it serves. `received` counts samples, and `newest` is the last
-    one's stamp. `heard` is `time.perf_counter()` at the last pull that gave any.
+    `meets` holds the needs that it serves, and `received` counts samples.
     """
 
     def __init__(self, found: lsl.StreamInfo, header: str, device: Sequence[str]) -> None:
@@ -85,16 +88,14 @@ class SignalInlet(Inlet):
         self.info = self.adapter.info
         self.meets: set[Need] = set()
         self.received = 0
-        self.newest = -math.inf
-        self.heard = -math.inf
         self.stalled = False
 
         channels, dtype = found.channel_count(), np.dtype(self._inlet.np_dtype)
         rate = found.nominal_srate() or _IRREGULAR_RATE
         self._row_bytes = channels * dtype.itemsize
-        self.most = max(32, math.ceil(rate * _PULL_SECONDS))
+        self._most = max(4, math.ceil(rate * _PULL_SECONDS))
         keep = min(math.ceil(rate * _KEPT_SECONDS), _KEPT_BYTES // self._row_bytes)
-        self.ring = SampleRing(channels, dtype, keep, self.most)
+        self.ring = SampleRing(channels, dtype, keep, self._most)
 
         # pylsl's own pull allocates and converts on every call, which takes longer than decoding.
         self._channels = channels
@@ -123,7 +124,7 @@ class SignalInlet(Inlet):
             return None
         samples_at.value += self._row_bytes
         stamps_at.value += 8
-        rest = self.most - 1
+        rest = self._most - 1
         values = self._pull(
             self._handle, samples_at, stamps_at, rest * channels, rest, self._at_once, error_at
         )

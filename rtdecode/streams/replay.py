@@ -22,6 +22,8 @@ logger = logging.getLogger(__name__)
 _TICK = 0.004  # the shortest pause between pushes, in seconds
 _LONGEST_SLEEP = 0.05
 _MOST_SECONDS_A_TURN = 1.0
+# Markers travel on a socket of their own. At this speed, one that is 0.1 s late is 10 s late.
+_FASTEST_WITH_MARKERS = 100.0
 _WAIT_FOR_OTHERS = 2.0
 _BUFFER_SECONDS = 360
 _MOST_BUFFERED_SAMPLES = 2**21
@@ -67,6 +69,7 @@ class Replay:
         """Send the recording, let the last samples drain, and close the outlets."""
         try:
             self._await_consumers()
+            self._limit_speed()
             started = time.perf_counter()
             self.origin = local_clock() - self._begin
             self.started.set()
@@ -128,6 +131,12 @@ class Replay:
             self._await(lambda: all(each.has_consumer() for each in self._senders), patience)
         elif self._wait and not self._stopping:
             logger.info("Nothing has subscribed to %s yet; starting.", self.streams[0].name)
+
+    def _limit_speed(self) -> None:
+        has_listener = any(each.is_text and each.has_consumer() for each in self._senders)
+        if has_listener and self._speed > _FASTEST_WITH_MARKERS:
+            self._speed = _FASTEST_WITH_MARKERS
+            logger.info("The speed is held to %g, so that markers keep their place.", self._speed)
 
     def _await(self, condition: Callable[[], bool], seconds: float) -> bool:
         deadline = time.perf_counter() + seconds
