@@ -1,5 +1,6 @@
 """The command line. Each command is the function `command` in the module of its name."""
 
+import io
 import logging
 import os
 import sys
@@ -38,6 +39,8 @@ ANALYSES = ("glm", "sources", "behaviour", "stimulus", "surprise")
 def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     _log_to_standard_error()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A Windows pipe lacks letters that markers have.
     try:
         _application(arguments)(arguments, prog_name="rtdecode")
     except UserError as error:
