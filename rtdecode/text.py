@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from rtdecode.errors import UserError, listing
@@ -25,6 +25,9 @@ _DELIMITERS = "\t;,| "
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*\n', re.IGNORECASE)
 _MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null", "none", "-", "."})
 _GROUPED = re.compile(r"[+-]?\d{1,3}([.,' \u00a0\u202f])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
+# A column named #, a trial #3 and a spreadsheet's #DIV/0! are cells.
+_COMMENT = re.compile(r"#(?![\t;,|\d]|N/A\b|[A-Z/0]+[!?])")
+_UNIT = re.compile(r"[(\[].+[)\]]|[muµμn]?(s|v)|(micro|milli)?(volts?|sec(onds?)?)", re.IGNORECASE)
 _LINES_EXAMINED = 60
 
 
@@ -153,6 +156,7 @@ def read_table(path: Path | str) -> Table:
     declared = _SEPARATOR_LINE.match(text)
     if declared:
         text = "\n" + text[declared.end() :]
+    text = _header_uncommented(text)
     head = "".join(islice(lines(text), 20 * _LINES_EXAMINED))
     layouts = [
         _layout(head, delimiter, path) for delimiter in (declared[1] if declared else _DELIMITERS)
@@ -163,10 +167,28 @@ def read_table(path: Path | str) -> Table:
     line, header = records[0]
     if all(is_number(cell) for cell in header if cell):
         raise UserError(f"{path} has no column names. Add a first row that names each column.")
+    if len(records) > 2 and _is_units(records[1][1]) and _has_number(records[2:]):
+        line, units = records[1]
+        pairs = zip(header, [*units, *[""] * len(header)], strict=False)
+        header = [
+            f"{name} ({unit.strip('()[]')})" if name and unit else name for name, unit in pairs
+        ]
     kept = tuple(index for index, name in enumerate(header) if name)
     names = tuple(header[index].removeprefix("'") for index in kept)
     decimal_comma = delimiter != "," or _has_decimal_commas(cells for _, cells in records[1:])
     return Table(path, names, decimal_comma, text, delimiter, line, kept)
+
+
+def _header_uncommented(text: str) -> str:
+    """NumPy writes the column names as a comment, straight above a row of numbers."""
+    start = 0
+    for line, following in pairwise(islice(lines(text), _LINES_EXAMINED)):
+        if not _COMMENT.match(line):
+            break
+        if all(map(is_number, re.split(r"[\s;,|]+", following.strip()))):
+            return text[:start] + text[start:].lstrip("# ")
+        start += len(line)
+    return text
 
 
 def _layout(
@@ -185,6 +207,8 @@ def _layout(
     records = records[first:]
     # Lines such as "Subject, 12" may be as wide as the table; the header is the last without data.
     while len(records) > 2 and _is_heading(records[1][1]) and _has_number(records[2:]):
+        if _is_units(records[1][1]):
+            break
         if sum(map(bool, records[1][1])) < sum(map(bool, records[0][1])):
             break
         records = records[1:]
@@ -195,7 +219,7 @@ def _layout(
 
 
 def _records(text: str, delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    uncommented = ("\n" if line.startswith("#") else line for line in lines(text))
+    uncommented = ("\n" if _COMMENT.match(line) else line for line in lines(text))
     reader = csv.reader(uncommented, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
@@ -222,6 +246,11 @@ def is_number(cell: str) -> bool:
 
 def _is_heading(cells: Sequence[str]) -> bool:
     return not any(is_number(cell) or (cell and is_missing(cell)) for cell in cells)
+
+
+def _is_units(cells: Sequence[str]) -> bool:
+    units = sum(_UNIT.fullmatch(cell) is not None for cell in cells)
+    return _is_heading(cells) and 2 * units > sum(map(bool, cells))
 
 
 def _has_number(records: Sequence[tuple[int, list[str]]]) -> bool:

@@ -76,7 +76,8 @@ def _recording_rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
     rows = []
     for stream in facts["streams"]:
         device = "" if stream["device"] == "generic" else f" ({stream['device']})"
-        text = f"{stream['name']}{device}: {stream['samples']:,} samples"
+        count = stream["samples"]
+        text = f"{stream['name']}{device}: {count:,} sample{'s' * (count != 1)}"
         if "kinds" not in stream:
             rows.append(("Stream", f"{text}, {stream['role']}"))
             continue

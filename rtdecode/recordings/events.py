@@ -95,6 +95,8 @@ def read_events(
             markers.append(Marker(time, text, length))
         else:
             notes.append(f"{path.name} has rows without an onset or a label; they were left out.")
+    if not markers:
+        notes.append(f"{path.name} holds no events, so there are no markers.")
     notes[:] = dict.fromkeys(notes)
     end = max(signal.end for signal in recording.signals) + 1 / (recording.main.info.rate or 1)
     late = [marker.time for marker in markers if marker.time > end]

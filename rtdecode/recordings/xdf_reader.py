@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import logging
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from rtdecode.errors import UserError, listing
 from rtdecode.recordings.devices import Adapter, DeviceArguments, profile_for
 from rtdecode.recordings.devices.adapters import SignalAdapter
 from rtdecode.recordings.devices.eyelink import EyeLinkAdapter
-from rtdecode.recordings.devices.overrides import addressed_settings, addresses
+from rtdecode.recordings.devices.overrides import addresses, unmatched_addresses
 from rtdecode.recordings.recording import Recording, Signal
 from rtdecode.recordings.xdf_chunks import XdfStream, scan
 from rtdecode.recordings.xdf_clocks import on_recorder_clock
@@ -26,6 +25,7 @@ Reader = Callable[[int, int], np.ndarray]
 
 _VALUES_A_PIECE = 2**20
 _MAIN_KINDS = ("eeg", "emg", "eog", "gaze")
+_STRAY_SECONDS = 600.0
 
 
 @dataclass
@@ -41,16 +41,20 @@ def read_xdf(path: Path, stream: str | None = None, device: DeviceArguments = No
     opener = _opener(path)
     with opener() as file:
         streams, notes = scan(file, path)
-    _check_addresses(streams, device, path)
+    headers = [(each.description.name, each.description.type) for each in streams]
+    notes += unmatched_addresses(device, headers)
     adapters = [profile_for(each.description, device) for each in streams]
     sampled = [adapter for each, adapter in zip(streams, adapters, strict=True) if len(each)]
     connections: dict[object, list[_Part]] = {}
     markers: list[Marker] = []
+    spans: dict[str, tuple[float, float]] = {}
     listed = []
     for each, adapter in zip(streams, adapters, strict=True):
         role = "repeats" if any(map(adapter.repeats, sampled)) else adapter.role
         if len(each) and role in ("signal", "markers"):
             stamps = on_recorder_clock(np.concatenate(each.stamps), each.offsets)
+            first, _ = spans.get(each.description.name, (stamps[0], None))
+            spans[each.description.name] = first, stamps[-1]
             read = partial(_read, opener, path, each)
             if role == "markers":
                 markers += adapter.convert(each.texts or read(0, len(each)), stamps)[2]
@@ -68,6 +72,7 @@ def read_xdf(path: Path, stream: str | None = None, device: DeviceArguments = No
     groups = _main_first(list(connections.values()), stream, path)
     zero = float(groups[0][0].stamps[0])
     signals = tuple(_joined(parts, zero) for parts in groups)
+    notes += _strays(spans, signals[0], zero)
     markers = [marker._replace(time=marker.time - zero) for marker in markers]
     markers.sort(key=lambda marker: marker.time)
     others = tuple(_summary(*entry) for entry in listed if entry[2] != "signal" or not entry[0])
@@ -166,13 +171,14 @@ def _summary(stream: XdfStream, adapter: Adapter, role: str) -> dict[str, object
     }
 
 
-def _check_addresses(streams: list[XdfStream], device: DeviceArguments, path: Path) -> None:
-    headers = [stream.description for stream in streams]
-    for pattern, _ in addressed_settings(device):
-        if pattern and not any(addresses(pattern, each.name, each.type) for each in headers):
-            logging.getLogger(__name__).warning(
-                "--device names the stream '%s', but %s has only %s.",
-                pattern,
-                path,
-                listing(each.name for each in headers),
-            )
+def _strays(spans: dict[str, tuple[float, float]], main: Signal, zero: float) -> list[str]:
+    """A note for each stream whose first and last stamps put it nowhere near the main signal."""
+    distances = {
+        name: max(first - zero - main.end, zero - last) for name, (first, last) in spans.items()
+    }
+    return [
+        f"The stream '{name}' lies {distance:,.0f} s outside {main.info.name}, and may be on "
+        "another time base. Stamp every stream with LSL's local_clock()."
+        for name, distance in distances.items()
+        if distance > _STRAY_SECONDS
+    ]

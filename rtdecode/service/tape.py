@@ -99,6 +99,8 @@ class Tape:
             batches[self._posterior_headers[labels]] = [_posterior_rows(messages)]
         for header, parts in batches.items():
             self._write_stream(header, parts)
+        if sync:
+            self._writer.boundary()
         self._writer.flush(sync=sync)
         self._written_bytes += size
 

@@ -26,6 +26,7 @@ class Sighting:
     problem: str | None = None
     first_seen: float = field(default_factory=time.monotonic)
     inlet: Inlet | None = None
+    unanswered_since: float | None = None  # `time.perf_counter()`, while it has an inlet
 
     @property
     def role(self) -> str:

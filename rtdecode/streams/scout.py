@@ -1,15 +1,25 @@
 """The thread that searches, connects and follows clocks, so that the loop never has to."""
 
+import logging
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from time import perf_counter
 
 from rtdecode.errors import UserError
+from rtdecode.recordings.devices.overrides import unmatched_addresses
 from rtdecode.streams import lsl
 from rtdecode.streams.discovery import SEARCH_SECONDS, Sighting, describe, unreachable
 from rtdecode.streams.inlets import CONNECT_TIMEOUT, Inlet, SignalInlet
 from rtdecode.streams.needs import Need
 from rtdecode.streams.selection import Selection, StreamChoice
+
+# Seconds out of reach after which a silent connection is made anew. Up to then TCP mends itself
+# and loses nothing, but takes about as long again, which a decoder cannot afford.
+_DECODED_OUTAGE = 2.0
+_OTHER_OUTAGE = 10.0
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -71,6 +81,8 @@ class Scout:
                 del self._sightings[uid]
             elif sighting.inlet:
                 sighting.inlet.clock.update()  # A search can miss a stream that still sends.
+                if _was_cut_off(sighting, is_answering=uid in answers):
+                    sighting.inlet = None
             elif uid not in answers or not sighting.header:
                 del self._sightings[uid]
         for uid, found in answers.items():
@@ -98,7 +110,11 @@ class Scout:
                 sighting.inlet = None
         self._connect([sighting for sighting in plan.wanted if not sighting.inlet])
         inlets = {each.inlet: needs for each, needs in plan.wanted.items() if each.inlet}
-        self._has_started |= any(isinstance(inlet, SignalInlet) for inlet in inlets)
+        if not self._has_started and any(isinstance(inlet, SignalInlet) for inlet in inlets):
+            self._has_started = True
+            headers = [(each.name, each.found.type()) for each in present]
+            for warning in unmatched_addresses(self._device, headers):
+                log.warning(warning)
         if (findings := Findings(inlets, plan.mistakes + plan.missing)) != self._findings:
             self._findings = findings
             self._deliver(findings)
@@ -116,3 +132,17 @@ class Scout:
             if not inlet.clock.known:
                 inlet.clock.update(CONNECT_TIMEOUT)
             sighting.inlet = inlet
+
+
+def _was_cut_off(sighting: Sighting, is_answering: bool) -> bool:
+    """Whether a stream is within reach again, but silent since it went.
+
+    A sender that gives up while the network cable is out cannot tell us, and an inlet only
+    reads, so it would wait for ever.
+    """
+    inlet, since, now = sighting.inlet, sighting.unanswered_since, perf_counter()
+    sighting.unanswered_since = None if is_answering else since or now
+    if not (is_answering and inlet and since and inlet.heard < since):
+        return False
+    is_decoded = isinstance(inlet, SignalInlet) and inlet.meets
+    return now - since > (_DECODED_OUTAGE if is_decoded else _OTHER_OUTAGE)

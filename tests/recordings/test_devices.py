@@ -56,6 +56,25 @@ def test_biosemi_status_word():
     assert "corrupts trigger codes" in adapt(rigs.biosemi(rate=512)).warnings()[0]
 
 
+def test_samples_without_cms_are_missing_unless_the_word_holds_bare_codes():
+    chunk = np.full((4, 57), 25_000.0)
+    chunk[:, 0] = rigs.IDLE_MK2, rigs.IDLE_MK2 - 2**20 + 12, rigs.IDLE_MK2, 3
+    samples, _, markers = convert(adapt(rigs.biosemi()), chunk)
+    np.testing.assert_array_equal(np.isnan(samples[:, 1:33]).mean(axis=1), [0, 1, 0, 0])
+    assert [marker.text for marker in markers] == ["12", "3"]
+
+
+@pytest.mark.parametrize("rig", [rigs.actichamp, rigs.brainamp, rigs.liveamp, rigs.rda])
+def test_a_renamed_stream_is_known_by_its_channels_and_shares_its_delay_with_its_triggers(rig):
+    signal, markers = rig(CHANNELS, rate=5000)
+    xml = signal.as_xml().replace(f"<name>{signal.name()}<", "<name>eeg<")
+    renamed, triggers = profile_for(xml, "delay=0.02"), adapt(markers, "delay=0.02")
+    assert renamed.device == rig.__name__
+    assert triggers.repeats(renamed) == (rig is not rigs.rda)
+    assert renamed.delay == triggers.delay == 0.02
+    assert adapt(rigs.markers("psychopy", "stimuli"), "delay=0.02").delay == 0
+
+
 def test_a_mask_drops_inputs_that_float_high():
     chunk = np.zeros((4, 57))
     chunk[:, 0] = rigs.IDLE_MK2 + 0xFF00 + np.array([0, 12, 0, 0])

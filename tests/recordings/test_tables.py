@@ -30,6 +30,8 @@ SAVED = {
     "stated ms": in_milliseconds("Time (ms)").encode(),
     "suffixed ms": in_milliseconds("timestamp_ms").encode(),
     "unstated ms": in_milliseconds("time").encode(),
+    "row of units": in_milliseconds("time").replace("\n", "\nms,uV,µV,[uV],uV,\n", 1).encode(),
+    "numpy": f"# Session 4\n# {PLAIN}".encode(),
     "dates": as_dates(PLAIN).encode(),
     "float codes": re.sub(r"(?m)(,\d+)$", r"\1.0", PLAIN).encode(),
     "empty for no event": PLAIN.replace(",0\n", ",\n").encode(),
@@ -131,3 +133,8 @@ def test_tables_that_do_not_fit_are_refused(bids, tmp_path):
             read_recording(bids, events=path)
     with pytest.raises(UserError, match="one for each recording"):
         read_recordings([bids, bids], events=[path])
+
+
+def test_a_table_without_events_is_noted(bids, tmp_path):
+    (table := tmp_path / "empty.tsv").write_text("onset\ttrial_type\n")
+    assert "holds no events" in read_recording(bids, events=table).notes[0]

@@ -129,6 +129,13 @@ def test_a_trigger_that_arrives_twice_counts_once(path):
     assert read_recording(path).markers == (Marker(1, "12"),)
 
 
+def test_markers_on_another_time_base_and_a_misspelt_stream_are_noted(path):
+    write(path, (EEG, SAMPLES, STAMPS), (marker_description("cues"), [["go"]], [1.7e9]))
+    misspelt, stray = read_recording(path, device="anp:delay=0.1").notes
+    assert "'anp', but there is only amp, cues" in misspelt
+    assert "'cues'" in stray and "another time base" in stray
+
+
 def test_a_packed_file(path):
     packed = path.with_suffix(".xdfz")
     packed.write_bytes(gzip.compress(make.make_xdf(path, SAMPLES).read_bytes()))

@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import threading
 import time
 
 import numpy as np
@@ -13,7 +14,7 @@ from rtdecode.decoder import Decoder
 from rtdecode.limits import MAX_CHANNELS, MAX_MARKER_CHARACTERS
 from rtdecode.model import save_model
 from rtdecode.recordings import read_recording
-from rtdecode.streams import inlets
+from rtdecode.streams import inlets, lsl, scout
 from rtdecode.streams.selection import StreamChoice
 from tests.support.live import (
     ANY_PORT,
@@ -86,6 +87,25 @@ def test_a_source_that_hangs_gives_way_to_its_successor():
         successor.start = hung.time + 5
         wait_until(successor.outlet.have_consumers)
         assert decode_more(live, successor).valid
+
+
+def test_a_connection_that_is_silent_after_a_network_outage_is_made_anew(monkeypatch):
+    monkeypatch.setattr(scout, "_DECODED_OUTAGE", 0.0)
+    eeg, search, missed = SignalOutlet(), lsl.resolve_streams, threading.Event()
+
+    def unanswered(seconds):
+        monkeypatch.setattr(lsl, "resolve_streams", search)
+        missed.set()
+        return []
+
+    with running(small_model(), eeg) as live:
+        decode_more(live, eeg)
+        live.status(state="stalled")
+        (old,) = live.service.feeds.signals
+        monkeypatch.setattr(lsl, "resolve_streams", unanswered)
+        assert missed.wait(PATIENCE)
+        wait_until(lambda: old.closed and live.service.feeds.signals, "a new connection")
+        assert decode_more(live, eeg).valid
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,6 @@ import math
 import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -14,40 +12,10 @@ from rtdecode.recordings import Recording, Signal, read_recording, write_recordi
 from rtdecode.recordings.devices import profile_for
 from rtdecode.recordings.simulate import simulate
 from rtdecode.signal.info import Marker, SignalInfo
-from rtdecode.streams import lsl
 from rtdecode.streams.replay import Replay
 from tests.support import file_makers as make
-from tests.support.live import PATIENCE, unique, wait_until
-
-
-class Tap:
-    """A bare LSL inlet."""
-
-    def __init__(self, name):
-        (found,) = lsl.pylsl.resolve_byprop("name", name, timeout=PATIENCE)
-        self.inlet = lsl.StreamInlet(found)
-        self.header = self.inlet.info(PATIENCE).as_xml()
-        self.inlet.open_stream(PATIENCE)
-        self.rows, self.stamps, self.arrivals = [], [], []
-
-    def take(self, count):
-        def enough():
-            rows, stamps = self.inlet.pull_chunk(max_samples=4096)
-            self.rows += rows
-            self.stamps += stamps
-            self.arrivals += [lsl.local_clock()] * len(stamps)
-            return len(self.stamps) >= count
-
-        wait_until(enough, f"{count} samples")
-        return np.array(self.rows), np.array(self.stamps)
-
-
-@contextmanager
-def tapped(recording, **options):
-    with Replay(recording, unique("replay"), **options) as replay:
-        with ThreadPoolExecutor() as pool:
-            taps = list(pool.map(Tap, [stream.name for stream in replay.streams]))
-        yield replay.start(), taps
+from tests.support.live import PATIENCE, unique
+from tests.support.taps import Tap, tapped
 
 
 def test_several_streams_arrive_whole_with_their_timing_at_any_speed(tmp_path):

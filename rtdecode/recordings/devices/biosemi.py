@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from rtdecode.recordings.devices.adapters import Converted, SignalAdapter
+from rtdecode.recordings.devices.channels import VOLTAGES
 
 INPUT_BITS = 0xFFFF
 CMS_IN_RANGE = 1 << 20
 BATTERY_LOW = 1 << 22
 MK2 = 1 << 23
+_SPEED_MODE = 1 << 17 | 1 << 18 | 1 << 19 | 1 << 21
 _RESAMPLED_RATE = 512
 
 
@@ -26,6 +28,16 @@ class BioSemiAdapter(SignalAdapter):
             word = float(chunk[-1, self.trigger_columns[0]])
             self._status = round(word) if math.isfinite(word) else None
         return super().convert(chunk, stamps)
+
+    def in_microvolts(self, chunk: np.ndarray) -> np.ndarray:
+        """While CMS is out of range the amplifier measures nothing, so those samples are NaN."""
+        samples = super().in_microvolts(chunk)
+        if self.trigger_columns:
+            words = chunk[:, self.trigger_columns[0]]
+            if faulty := [word for word in set(words.tolist()) if _is_out_of_range(word)]:
+                electrodes = [kind in VOLTAGES for kind in self.info.kinds]
+                return np.where(np.outer(np.isin(words, faulty), electrodes), np.nan, samples)
+        return samples
 
     def flags(self) -> dict[str, object]:
         if self._status is None:
@@ -48,3 +60,9 @@ class BioSemiAdapter(SignalAdapter):
                 "Switch resampling off in the connector."
             )
         return found
+
+
+def _is_out_of_range(word: float) -> bool:
+    """A word with neither a model nor a speed mode holds bare codes, and says nothing of CMS."""
+    bits = round(word) if math.isfinite(word) else 0
+    return bool(bits & (MK2 | _SPEED_MODE)) and not bits & CMS_IN_RANGE

@@ -15,7 +15,7 @@ _BRAINAMP_NATIVE_RATE = 5000
 _EXACT_IN_FLOAT32 = 2**24
 _RDA_COUNT = re.compile(r"^mk\d+=")
 # LiveAmp has a marker stream for each of its trigger channels.
-_LIVEAMP_INPUTS = ("DeviceTrigger", "STETriggerIn", "STESync")
+LIVEAMP_INPUTS = ("DeviceTrigger", "STETriggerIn", "STESync")
 
 
 class BrainProductsAdapter(SignalAdapter):
@@ -69,9 +69,9 @@ class BrainProductsMarkers(MarkerAdapter):
         own, other = self.description, signal.description
         if self.device == "liveamp":
             return any(
-                own.name == f"{other.name}-{label}"
+                own.source_id == f"{other.source_id}_{label}"
                 and signal.column_of(label) in signal.trigger_columns
-                for label in _LIVEAMP_INPUTS
+                for label in LIVEAMP_INPUTS
             )
         same_amplifier = own.source_id == other.source_id or self.device == "brainamp"
         return same_amplifier and bool(signal.trigger_columns)

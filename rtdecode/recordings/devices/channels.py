@@ -28,7 +28,8 @@ _KINDS_BY_LABEL = {
     "misc": r".*(ecg|ekg|aux|gsr|ppg|resp|counter|battery|photo).*"
     r"|(acc(el\w*)?|gyro\w*|mag)[ _]?[xyz\d]?|[xyz]_dir|exg?[ _]?[1-8](_box\d)?"
     r"|(aib|ana|erg|eda|temp|plet)\d*(_box\d)?|mkidx|stesync"
-    r"|(sample|packet)[ _]?(index|number)?|index|epoch|trial|pixels_per_degree_[xy]",
+    r"|(sample|packet)[ _]?(index|number)?|index|unnamed: \d+|epoch|trial"
+    r"|pixels_per_degree_[xy]",
 }
 _KINDS_BY_TYPE = {
     **{kind: kind for kind in ("eeg", "emg", "eog", "gaze", "pupil")},

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 
-from rtdecode.errors import UserError
+from rtdecode.errors import UserError, listing
 from rtdecode.settings import build_settings, conform, merged, parse_override, read_toml
 
 Kind = Literal["eeg", "emg", "eog", "gaze", "pupil", "trigger", "misc"]
@@ -26,7 +26,7 @@ class Overrides(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_de
 
     device: DeviceName | None = None
     role: Literal["signal", "markers", "ignored"] | None = None
-    unit: str | None = None
+    unit: Annotated[str, msgspec.Meta(min_length=1)] | None = None
     scale: Positive | None = None
     cap: Literal["biosemi16", "biosemi32", "biosemi64", "none"] | None = None
     names: tuple[str, ...] = ()
@@ -64,6 +64,16 @@ def addresses(pattern: str, name: str, type: str) -> bool:
     """Whether `pattern` is a stream's name or type. Case is ignored, and `*` is any text."""
     pattern = pattern.casefold().replace("[", "[[]")
     return any(fnmatchcase(text.casefold(), pattern) for text in (name, type))
+
+
+def unmatched_addresses(device: DeviceArguments, streams: Sequence[tuple[str, str]]) -> list[str]:
+    """A warning for each stream that settings name, but that is none of these (name, type)."""
+    return [
+        f"--device names the stream '{pattern}', but there is only "
+        f"{listing(name for name, _ in streams)}."
+        for pattern in dict(addressed_settings(device))
+        if pattern and not any(addresses(pattern, *stream) for stream in streams)
+    ]
 
 
 def addressed_settings(device: DeviceArguments) -> list[tuple[str, dict[str, Any]]]:

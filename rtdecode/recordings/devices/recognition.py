@@ -14,7 +14,11 @@ from rtdecode.recordings.devices.adapters import (
     SignalAdapter,
 )
 from rtdecode.recordings.devices.biosemi import BioSemiAdapter
-from rtdecode.recordings.devices.brainproducts import BrainProductsAdapter, BrainProductsMarkers
+from rtdecode.recordings.devices.brainproducts import (
+    LIVEAMP_INPUTS,
+    BrainProductsAdapter,
+    BrainProductsMarkers,
+)
 from rtdecode.recordings.devices.channels import VOLTAGES, may_be_eeg
 from rtdecode.recordings.devices.description import (
     Channel,
@@ -103,8 +107,8 @@ def _meant_for(stream: StreamDescription, general: dict[str, object]) -> dict[st
     is_tracker = stream.type.casefold() == "gaze" or _recognise(stream) in LAYOUTS
     keys: Container[str] = general
     if _role(stream) != "signal":
-        # The wiring of the trigger port is the same whichever way its codes arrive.
-        keys = ("mask",) if _recognise(stream) in _BRAIN_PRODUCTS else ()
+        # The trigger port's wiring and delay are the same whichever way its codes arrive.
+        keys = ("mask", "delay") if _recognise(stream) in _BRAIN_PRODUCTS else ()
     elif general.get("device") in LAYOUTS:
         keys = general if is_tracker or stream.type.casefold() not in VOLTAGES else ()
     elif is_tracker:
@@ -152,6 +156,8 @@ def _recognise(stream: StreamDescription) -> str:
     for device, label in (("rda", "MkIdx"), ("brainamp", "triggerStream")):
         if labels[-1] == label:
             return device
+    if "SampleCounter" in labels:
+        return "liveamp" if {*labels} & {"ACC_X", *LIVEAMP_INPUTS} else "actichamp"
     return "generic"
 
 
