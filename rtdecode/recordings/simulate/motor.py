@@ -13,8 +13,8 @@ HAND_AREAS = {"left": "C4", "right": "C3"}
 _REACTION = 0.2
 
 
-def simulate(session: Session) -> Recording:
-    markers = _cues(session)
+def simulate(session: Session, cues: list[Marker] | None = None) -> Recording:
+    markers = cues or _cues(session)
     eeg = session.background()
     for hand, under in HAND_AREAS.items():
         spans = [(cue.time, cue.duration) for cue in markers if cue.text == hand]
