@@ -170,6 +170,8 @@ class Client:
         socket.setsockopt(option, value)
         socket.linger = 0
         socket.maxmsgsize = _LONGEST_MESSAGE
+        # We only read, so without probes we would never learn that a network outage cut us off.
+        socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 2, 1
         for prefix in [f"{topic} " for topic in topics] or [""]:
             socket.subscribe(prefix)
         try:
