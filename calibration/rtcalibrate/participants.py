@@ -2,6 +2,7 @@
 
 import glob
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -41,8 +42,8 @@ def find_participants(source: Path, task: str | None = None) -> list[Participant
     names = [participant.name.casefold() for participant in found]
     if twice := sorted({p.name for p in found if names.count(p.name.casefold()) > 1}):
         raise UserError(
-            f"{source.name} gives several participants the name {listing(twice)}. Use a table "
-            "with the columns participant and recording, and give each a name of their own."
+            f"{source.name} gives several participants the name {listing(twice)}. In a table "
+            "with the columns participant and recording, give each one name, spelt one way."
         )
     return found
 
@@ -66,7 +67,9 @@ def _from_bids(root: Path, task: str | None) -> list[Participant]:
     if (task and task not in tasks) or (not task and len(tasks) > 1):
         raise UserError(f"{root.name} holds the tasks {listing(tasks)}. Choose one with --task.")
     return [
-        Participant(_safe(name), tuple(path for path in paths if _task(path) == (task or tasks[0])))
+        Participant(
+            safe_name(name), tuple(path for path in paths if _task(path) == (task or tasks[0]))
+        )
         for name, paths in files.items()
     ]
 
@@ -95,7 +98,7 @@ def _from_table(source: Path) -> list[Participant]:
     for line, cells in table.rows():
         if not cells[name_column]:
             raise UserError(f"{source.name}, line {line}, names no participant. Fill it in.")
-        rows_of.setdefault(cells[name_column], []).append(cells)
+        rows_of.setdefault(unicodedata.normalize("NFC", cells[name_column]), []).append(cells)
 
     def paths(rows: list[list[str]], column: int) -> tuple[Path, ...]:
         given = dict.fromkeys(cells[column] for cells in rows if not is_missing(cells[column]))
@@ -110,7 +113,7 @@ def _from_table(source: Path) -> list[Participant]:
     }
     return [
         Participant(
-            _safe(name),
+            safe_name(name),
             paths(rows, file_column),
             {key: paths(rows, column) for key, column in others.items()},
         )
@@ -135,7 +138,7 @@ def _expand(folder: Path, text: str) -> tuple[Path, ...]:
 def _name_of(path: Path) -> str:
     plain = [part for part in path.parts if "*" not in part and "?" not in part]
     name = plain[-1] if plain else re.split(r"[*?]", path.name)[0]
-    return _safe(Path(name).stem if name.casefold().endswith(RECORDING_ENDINGS) else name)
+    return safe_name(Path(name).stem if name.casefold().endswith(RECORDING_ENDINGS) else name)
 
 
 def _is_recording(path: Path) -> bool:
@@ -157,5 +160,7 @@ def _task(path: Path) -> str:
     return found[1] if found else ""
 
 
-def _safe(name: str) -> str:
+def safe_name(name: str) -> str:
+    """A participant's name as a folder can have it. macOS spells an accent as two characters."""
+    name = unicodedata.normalize("NFC", name)
     return re.sub(r"[^\w.+-]+", "_", name).strip("._")[:100] or "participant"

@@ -24,7 +24,8 @@ def test_jarque_bera_equals_scipys():
 def test_planted_sources_are_counted_mapped_and_timed(cli, recording, tmp_path):
     result = cli("analyze", "sources", recording, "-o", tmp_path, "--start", -0.2, "--stop", 0.6)
     assert result.status == 0 and result.out.startswith("2 of 7 sources")
-    assert "at most 1 at a time" in result.out
+    ranks = [rows_of(tmp_path / "rank.csv", time=time)[0] for time in ("0.17", "0.4")]
+    assert numbers(ranks, "effective_rank").tolist() == [1, 1]
     signal = rows_of(tmp_path / "sources.csv", signal="1")
     assert numbers(signal, "peak_time") == pytest.approx([0.17, 0.4], abs=0.011)
     for row, true in zip(signal, MAPS, strict=True):

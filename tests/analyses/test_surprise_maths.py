@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -82,6 +83,18 @@ def test_a_group_of_15_shows_each_planted_effect_and_its_tau(tau):
             assert peak.tau(group).value == pytest.approx(tau, rel=0.25)
         else:
             assert evidence.MODELS[peak.model] == "SC"
+
+
+def test_the_winner_is_the_best_model_over_the_window_not_at_its_top():
+    rng = np.random.default_rng(0)
+    noise = weighed(participant(rng, 0), rng)
+    factors = np.zeros_like(noise.log_bayes_factors)
+    factors[evidence.MODELS.index("BS2"), 1, 4:7] = 40, 49, 40
+    factors[evidence.MODELS.index("LIN"), 1, 4:7] = 30, 50, 28
+    findings = Findings(replace(noise, log_bayes_factors=factors), 0.01)
+    (peak,) = findings.peaks
+    assert (evidence.MODELS[peak.model], peak.time) == ("BS2", 5)
+    assert findings.lead(peak) == pytest.approx(7)
 
 
 def test_noise_passes_the_papers_limit_but_is_no_finding():

@@ -130,4 +130,7 @@ def test_the_commands_on_an_eeg_file_and_an_asc_file(cli, tmp_path):
     lean = "--regressor", "saccade", "--electrode", "Oz"
     result = cli("analyze", "glm", files[0], "--gaze", files[1], "-o", tmp_path / "glm", *lean)
     assert "drift" in result.err
-    assert {row["condition"] for row in rows_of(tmp_path / "glm" / "design.csv")} == {"1", "2"}
+    design = rows_of(tmp_path / "glm" / "design.csv")
+    assert {row["condition"] for row in design} == {"1", "2"}
+    assert cli("analyze", "glm", *files, "-o", tmp_path / "plain", *lean).status == 0
+    assert rows_of(tmp_path / "plain" / "design.csv") == design

@@ -61,3 +61,10 @@ def test_a_wrong_list_is_explained(tmp_path, text, message):
     (tmp_path / "list.txt").write_text(text)
     with pytest.raises(UserError, match=message):
         find_participants(tmp_path / "list.txt")
+
+
+def test_an_accent_is_one_name_however_it_is_encoded(tmp_path):
+    path = tmp_path / "list.csv"
+    path.write_text("participant,recording\nzo\u00e9,a.xdf\nzoe\u0301,b.xdf\n", encoding="utf-8")
+    (found,) = find_participants(path)
+    assert (found.name, len(found.recordings)) == ("zo\u00e9", 2)

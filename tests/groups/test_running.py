@@ -1,3 +1,4 @@
+import json
 import os
 import socket
 from pathlib import Path
@@ -119,3 +120,14 @@ def test_a_list_in_the_output_folder_survives(cli, bids, tmp_path, kind):
     rows = rows_of(tmp_path / "group.csv")
     assert [(row["participant"], row["trials"]) for row in rows] == [("ann", "120"), ("bo", "120")]
     assert (tmp_path / "bo" / "report.html").is_file()
+
+
+def test_a_group_is_calibrated_on_a_cluster_and_evaluated_here(cli, bids, cluster, tmp_path):
+    quick = "--recipe", "erp", "--set", "validation.folds=2", "--no-report"
+    result = cli("calibrate", bids, *quick, "-o", tmp_path, "--cluster", cluster)
+    assert result.status == 1, result.err
+    assert sorted(path.name for path in tmp_path.glob("*.rtm")) == ["sub-1.rtm", "sub-3.rtm"]
+    result = cli("evaluate", tmp_path, "--participants", bids, "--json")
+    alone = cli("evaluate", tmp_path / "sub-3.rtm", *bids.glob("sub-3/eeg/*"), "--json")
+    assert result.status == 1 and "sub-2" in result.out
+    assert str(json.loads(alone.out)["log_loss"]) in result.out

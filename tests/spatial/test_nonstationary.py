@@ -65,6 +65,13 @@ def test_bridged_electrodes_do_not_inflate_the_count_under_an_average_reference(
         assert find_sources(bridged - bridged.mean(axis=1, keepdims=True)).estimated_count <= 4
 
 
+def test_sources_that_are_never_active_together_all_count():
+    rng = np.random.default_rng(0)
+    taking_turns = 5 * rng.normal(size=(400, 3, 12)) * np.repeat(np.eye(3), 4, axis=1)
+    sources = find_sources(rng.normal(size=(16, 3)) @ taking_turns + rng.normal(size=(400, 16, 12)))
+    assert (sources.ranks.max(), sources.estimated_count) == (1, 3)
+
+
 def test_mnse_puts_the_changing_sources_first():
     trials, mixing, _ = mixture(400)
     maps = find_sources(trials, "mnse").maps

@@ -64,7 +64,7 @@ def scalp_map(
     nearest = np.linalg.norm(grid[:, None] - points, axis=-1).min(axis=1)
     image = axes.imshow(
         surface.reshape(_GRID, _GRID),
-        alpha=np.clip(3 - 2 * nearest / reach, 0, 1).reshape(_GRID, _GRID),
+        alpha=np.clip(4 - 2 * nearest / reach, 0, 1).reshape(_GRID, _GRID),
         extent=(-radius, radius, -radius, radius),
         origin="lower",
         cmap="RdBu_r",

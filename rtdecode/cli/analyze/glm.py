@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from rtdecode.cli.analyze.trial_options import finish
 from rtdecode.cli.gaze_options import GazeChanges, GazeFile, Pairs, Regions, Tolerance
 from rtdecode.cli.group_options import Cluster, Jobs, Participants, Task
 from rtdecode.cli.options import Device, Events, Stream
@@ -20,7 +21,7 @@ def _option(flag: str, metavar: str | None, help: str) -> Any:
 def command(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER")],
     recordings: Annotated[
-        list[Path] | None, typer.Argument(help="One participant's recordings.")
+        list[Path] | None, typer.Argument(metavar="RECORDING...", help="One participant's runs.")
     ] = None,
     classes: Annotated[
         Texts,
@@ -162,9 +163,8 @@ def command(
         tables,
         {"events": events, "stream": stream, "device": device},
     )
-    failures = job.for_group(group, jobs, cluster)[1] if group else {}
-    if not group:
-        job.for_one(recordings or (), gaze or ())
-    print(output / "report.html")
-    if failures:
-        raise typer.Exit(1)
+    if group:
+        analysed, failures = job.for_group(group, jobs, cluster)
+    else:
+        analysed, failures = job.for_one(recordings or (), gaze or ()), {}
+    finish(analysed.summary, output, failures)

@@ -29,7 +29,7 @@ class Region(Parameters, frozen=True, kw_only=True):
         self.require(self.name.strip(), "needs a name")
         self.require(shapes == 1, f"'{self.name}' needs one of rectangle, polygon and mask")
         for numbers in (self.rectangle, self.polygon, self.origin):
-            self.require(np.isfinite(numbers or 0).all(), f"'{self.name}' is not finite")
+            self.require(np.isfinite(numbers or 0).all(), f"'{self.name}' lacks a coordinate")
         if self.rectangle is not None:
             left, top, right, bottom = self.rectangle
             self.require(

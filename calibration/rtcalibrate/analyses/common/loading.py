@@ -15,7 +15,7 @@ from rtcalibrate.spatial.eyes import eye_signals
 from rtcalibrate.spatial.nonstationary import find_sources
 from rtcalibrate.spatial.projection import Projection
 from rtcalibrate.spatial.sobi import OcularCleaning, fit_ocular_cleaning
-from rtdecode.errors import UserError
+from rtdecode.errors import UserError, listing
 from rtdecode.recordings import Recording, read_recordings
 
 _FLAT = 1e-9  # µV
@@ -87,9 +87,9 @@ def load_trials(
         recordings, classes, channels, loading.epoching, ocular.matrix if ocular else None
     )
     notes += epochs.notes
-    for note in notes:
-        log.info(note)
     files = tuple(recording.name for recording in recordings)
+    for note in notes:
+        log.info("%s: %s", listing(files, 1), note)
     return Loaded(epochs, classes, files, loading.epoching, ocular, tuple(notes))
 
 

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from rtcalibrate.analyses.common.loading import Loaded
 from rtcalibrate.epochs import chosen_reference
 from rtcalibrate.pages import GREY, Page, scalp_map
+from rtcalibrate.pages.page import FULL_WIDTH
 from rtdecode.errors import listing
 
 MOST_PANELS = 24
@@ -24,7 +25,8 @@ def panels(
     page: Page, caption: str, count: int, columns: int, height: float, **options: Any
 ) -> Iterator[list[Axes]]:
     """A figure of `count` axes in rows of `columns`, each `height` inches high."""
-    columns = min(columns, max(count, 2))
+    options.setdefault("width", FULL_WIDTH * min(1, (count + 0.5) / columns))
+    columns = min(columns, count)
     rows = math.ceil(count / columns)
     with page.figure(
         caption, rows, columns, height=0.5 + rows * height, squeeze=False, **options

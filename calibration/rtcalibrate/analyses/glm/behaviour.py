@@ -8,6 +8,7 @@ import numpy as np
 
 from rtcalibrate.analyses.glm.trials import Trial, owners
 from rtcalibrate.classes import Classes, class_events
+from rtcalibrate.participants import safe_name
 from rtdecode.errors import UserError, listing
 from rtdecode.names import marker_key
 from rtdecode.recordings.recording import Recording
@@ -96,7 +97,7 @@ def answers_from_tables(
         condition = table.find("condition", "class", "trial_type")
         who = table.find("participant", "participant_id", "subject") if participant else None
         for _, cells in table.rows():
-            if who is None or cells[who].casefold() == participant.casefold():
+            if who is None or safe_name(cells[who]).casefold() == participant.casefold():
                 given.append(named(cells[answer]))
                 shown.append(None if condition is None else named(cells[condition]))
     where = listing(path.name for path in paths)

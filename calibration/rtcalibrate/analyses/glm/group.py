@@ -45,6 +45,14 @@ class Group:
     def first(self) -> Analysis:
         return next(iter(self.members.values()))
 
+    @property
+    def summary(self) -> str:
+        trials = [trial for analysis in self.members.values() for trial in analysis.trials]
+        return (
+            f"Responses to {listing(self.response_names)} in {listing(self.conditions)}, from "
+            f"{sum(not trial.rejected for trial in trials):,} of {len(trials):,} trials."
+        )
+
     @cached_property
     def conditions(self) -> list[str]:
         return _shared([analysis.conditions for analysis in self.members.values()])

@@ -44,10 +44,7 @@ class Job:
         """Gives the group, and why some are not in it."""
         self.output.path("participants.csv")
         outcomes = run_group(self._member, participants, jobs, cluster)
-        unlike = comparable(outcomes.results)
-        for name, problem in unlike.items():
-            log.warning("%s is left out of the group. %s", name, problem)
-        failures = outcomes.failures | unlike
+        failures = outcomes.failures | comparable(outcomes.results)
         self.output.table(
             "participants.csv",
             ("participant", "status", "problem"),
@@ -71,7 +68,9 @@ class Job:
     def _member(self, participant: Participant) -> Analysis:
         name, files = participant.name, participant.files
         responses = files.get("responses") or self.responses
-        analysis = self._analyse(participant.recordings, files.get("gaze", ()), responses, name)
+        events = [*map(str, files.get("events", ())), *(self.reading.get("events") or ())]
+        job = replace(self, reading={**self.reading, "events": events or None})
+        analysis = job._analyse(participant.recordings, files.get("gaze", ()), responses, name)
         own = replace(self.output, folder=self.output.folder / name)
         _write(Group({name: analysis}, self.settings), {}, own)
         return analysis
@@ -79,10 +78,12 @@ class Job:
     def _analyse(
         self, recordings: Sequence[Path], gaze: Sequence[Path], responses: Sequence[Path], name: str
     ) -> Analysis:
-        loaded = read_recordings(recordings, **self.reading)
-        return analyse(
-            loaded, self.settings, [read_recording(its) for its in gaze], responses, name
-        )
+        eeg = [path for path in recordings if path.suffix.casefold() != ".asc"]
+        if not eeg:
+            raise UserError(f"{recordings[0].name} holds only gaze. Give its EEG recording too.")
+        loaded = read_recordings(eeg, **self.reading)
+        trackers = [read_recording(path) for path in (*recordings, *gaze) if path not in eeg]
+        return analyse(loaded, self.settings, trackers, responses, name)
 
 
 def _write(group: Group, failures: Mapping[str, str], output: Output) -> None:

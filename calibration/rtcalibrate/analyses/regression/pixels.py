@@ -12,6 +12,7 @@ from rtcalibrate.analyses.common.thresholds import corrected_p, threshold
 from rtcalibrate.analyses.regression.curves import Curves
 from rtcalibrate.analyses.regression.linear import LinearFits
 from rtcalibrate.pages import Page, colour
+from rtcalibrate.pages.page import FULL_WIDTH
 
 _MOST_MAPS = 6
 
@@ -91,7 +92,8 @@ def _show_row(
 ) -> None:
     count, bands = len(maps), min(maps.shape[1], _MOST_MAPS)
     height = 1.8 if count > 3 else 2.6
-    with panels(page, caption, count * bands, columns=count, height=height) as axes:
+    width = min(FULL_WIDTH, 1 + height * count)
+    with panels(page, caption, count * bands, count, height, width=width) as axes:
         for index, one in enumerate(axes):
             band, column = divmod(index, count)
             values = maps[column, band]

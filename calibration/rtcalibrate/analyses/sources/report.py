@@ -27,14 +27,16 @@ _MOST_PARTICIPANTS = 20
 
 
 def sources_page(found: FoundSources, loaded: Loaded, name: str) -> Page:
-    sources, shown = found.sources, min(found.count, MOST_PANELS)
+    sources = found.sources
+    has_few_channels = sources.useful_count > max(sources.estimated_count, 1)
+    shown = sources.useful_count if has_few_channels else min(found.count, MOST_PANELS)
     names, variances = found.names[:shown], sources.variances[:, :shown].T
     page = Page("Sources", name)
     page.verdict(found.summary, "good" if sources.estimated_count else "warn")
-    if sources.useful_count > max(sources.estimated_count, 1):
+    if has_few_channels:
         page.verdict(
             "With so few channels the count is a lower bound: a source only counts if other "
-            "channels can predict it. Show more with --count.",
+            "channels can predict it. All are shown.",
             "warn",
         )
     before, after = sources.criterion

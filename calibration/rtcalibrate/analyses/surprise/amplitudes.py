@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from rtdecode.errors import UserError, listing
-from rtdecode.names import marker_key
+from rtdecode.names import channel_key, marker_key
 from rtdecode.text import Table, column_key, is_missing, read_table
 
 _STIMULUS = ("stimulus", "symbol")
@@ -70,6 +70,7 @@ def read_amplitudes(path: Path) -> AmplitudeTable:
 
     stimuli: dict[tuple[str, str], dict[float, str]] = {}
     values: dict[tuple[tuple[str, str], float, str, float], float] = {}
+    spellings: dict[str, str] = {}
     for line, cells in rows:
         for column in (stimulus, who, run, trial, time, source):
             if column is not None and (not cells[column] or cells[column].casefold() == "n/a"):
@@ -85,12 +86,10 @@ def read_amplitudes(path: Path) -> AmplitudeTable:
         key = marker_key(cells[stimulus])
         agrees = stimuli.setdefault(part, {}).setdefault(number, key) == key
         for column in columns:
-            place = (
-                part,
-                number,
-                table.header[column] if source is None else cells[source],
-                moment,
-            )
+            name = table.header[column]
+            if source is not None:
+                name = spellings.setdefault(channel_key(cells[source]), cells[source])
+            place = part, number, name, moment
             if place in values or not agrees:
                 raise UserError(
                     f"{path.name}, line {line}, repeats trial {number:g}. If the count starts "

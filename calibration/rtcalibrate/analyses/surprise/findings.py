@@ -102,10 +102,10 @@ class Findings:
         return float(self.evidence.log_bayes_factors[peak[:3]])
 
     def lead(self, peak: Peak) -> float:
-        """By how much the winner beats the best model of the other family."""
-        factors = self.evidence.log_bayes_factors[:, peak.source, peak.time]
+        """By how much the winner beats the best model of the other family, over the window."""
+        factors = self.evidence.log_bayes_factors[:, peak.source, peak.window].mean(axis=1)
         rivals = factors[SURPRISE_MODELS:] if peak.is_surprise else factors[:SURPRISE_MODELS]
-        return self.height(peak) - float(rivals.max())
+        return max(0.0, float(factors[peak.model] - rivals.max()))
 
     def place(self, peak: Peak) -> str:
         name, times = self.evidence.sources[peak.source], self.evidence.times
@@ -137,4 +137,7 @@ class Findings:
         curve = factors.max(axis=0)
         low = np.flatnonzero(np.pad(curve, 1, constant_values=-1) < curve[time] / 2) - 1
         window = slice(int(low[low < time].max()) + 1, int(low[low > time].min()))
-        return Peak(int(factors[:, time].argmax()), source, int(time), window)
+        # The whole window tells the models apart better than its highest point does.
+        passes = self.passes[:models, source, time]
+        scores = factors[:, window].mean(axis=1) * passes if passes.any() else factors[:, time]
+        return Peak(int(scores.argmax()), source, int(time), window)
