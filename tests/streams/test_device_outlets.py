@@ -1,4 +1,4 @@
-"""A model calibrated on an amplifier's file, served on outlets built as its connector builds them."""
+"""A model calibrated on an amplifier's file, served on outlets built as its connector's are."""
 
 import mne
 import numpy as np

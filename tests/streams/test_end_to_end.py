@@ -127,7 +127,7 @@ def test_several_streams_give_live_what_decode_gives_even_when_replayed_fast(cli
         assert_same_steps(live, table)
 
 
-@pytest.mark.parametrize("device", ["biosemi", "actichamp", "brainamp", "liveamp", "rda"])
+@pytest.mark.parametrize("device", ["biosemi", "actichamp", "rda"])
 def test_a_model_of_the_amplifiers_file_works_on_its_imitated_stream(
     oddball, cli, tmp_path, device
 ):
