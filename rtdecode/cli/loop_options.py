@@ -157,6 +157,10 @@ def output_stages(
         from rtdecode.service.outputs.osc import OscOutput
 
         stages += map(OscOutput, osc_targets)
+    if stages:
+        from rtdecode.service.outputs.courier import Courier
+
+        stages = [Courier(stages)]
     if monitor or port is not None:
         from rtdecode.service.monitor.stage import MonitorStage
 

@@ -1,5 +1,6 @@
 import json
 import socket
+import threading
 
 import numpy as np
 import pytest
@@ -8,9 +9,11 @@ from pythonosc.osc_message import OscMessage
 from rtdecode.inference.rules import Rule
 from rtdecode.service.decisions import DecisionStage
 from rtdecode.service.feedback.stage import FeedbackStage
+from rtdecode.service.outputs.courier import Courier
 from rtdecode.service.outputs.lsl import LslOutput
 from rtdecode.service.outputs.osc import OscOutput
 from rtdecode.service.settings import Learner, Stimuli
+from rtdecode.service.stage import Stage
 from rtdecode.service.stimuli import StimulusStage
 from rtdecode.streams import lsl
 from tests.support.feedback import protocol
@@ -40,7 +43,8 @@ def pull(inlet, count):
 
 def test_the_lsl_streams_hold_what_was_published(tmp_path):
     outlet, name = SignalOutlet(), unique("results")
-    with running(small_model(), outlet, stages=[*sources(tmp_path), LslOutput(name, True)]) as live:
+    courier = Courier([LslOutput(name, True)])
+    with running(small_model(), outlet, stages=[*sources(tmp_path), courier]) as live:
         inlets = {}
         for part in ("posterior", "feedback", "events"):
             (found,) = lsl.pylsl.resolve_byprop("name", f"{name}-{part}", timeout=PATIENCE)
@@ -73,7 +77,8 @@ def test_osc_carries_the_newest_values(tmp_path):
     outlet = SignalOutlet()
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         receiver.bind(("127.0.0.1", 0))
-        stages = [*sources(tmp_path), OscOutput(f"127.0.0.1:{receiver.getsockname()[1]}")]
+        osc = OscOutput(f"127.0.0.1:{receiver.getsockname()[1]}")
+        stages = [*sources(tmp_path), Courier([osc])]
         with running(small_model(), outlet, stages=stages) as live:
             play(live, outlet)
         receiver.settimeout(0.2)
@@ -88,3 +93,25 @@ def test_osc_carries_the_newest_values(tmp_path):
     assert last["stimulus"] == ["a", pytest.approx(0.693147), pytest.approx(0.306853, abs=1e-6)]
     assert last["feedback"][0] == pytest.approx(newest["feedback"]["value"])
     assert last["feedback"][5] == "training" and last["status"][0] in ("running", "stalled")
+
+
+def test_a_stuck_or_broken_output_holds_up_nothing_and_the_others_miss_nothing():
+    freed, kept = threading.Event(), []
+
+    class Stuck(Stage):
+        def message(self, topic, fields):
+            freed.wait(PATIENCE)
+            raise OSError("unplugged")
+
+    class Keeping(Stage):
+        def message(self, topic, fields):
+            kept.extend(fields["t"] if topic == "posterior" else ())
+
+    outlet = SignalOutlet()
+    with running(small_model(), outlet, stages=[Courier([Stuck(), Keeping()])]) as live:
+        live.decoded_up_to(outlet.push_noise(2)[-1], slack=1 / 40)
+        assert not kept
+        freed.set()
+        live.status(lambda status: "unplugged" in "".join(status["problems"]))
+        decoded = live.column("t").tolist()
+    assert len(decoded) == 64 and kept == decoded

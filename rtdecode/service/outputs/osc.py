@@ -6,6 +6,7 @@ from typing import Any
 from pythonosc.osc_message_builder import BuildError, OscMessageBuilder
 
 from rtdecode.errors import UserError
+from rtdecode.service.outputs.courier import report
 from rtdecode.service.stage import Stage
 
 
@@ -46,7 +47,7 @@ class OscOutput(Stage):
             problem = f"OSC messages cannot be sent: {error}"
         if self._is_failing != bool(problem):
             self._is_failing = bool(problem)
-            self.service.report("osc", problem)
+            report(self, "osc", problem)
 
     def close(self) -> None:
         if self._socket:

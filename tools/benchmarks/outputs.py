@@ -1,0 +1,155 @@
+"""What the monitor, recording, LSL and OSC outputs add to the latency, and whether samples go.
+
+    python -m tools.benchmarks.outputs [--rounds N] [--each]
+
+The services run side by side and are fed in shuffled turns, as in the latency benchmark. Every
+output has a reader, all in one process: LSL is pulled twice a second as LabRecorder does, and the
+monitor's events are read as they come, though by no browser. Model and signal are simulated.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import argparse
+import contextlib
+import logging
+import multiprocessing
+import socket
+import tempfile
+import threading
+import time
+import urllib.request
+import uuid
+from pathlib import Path
+
+import numpy as np
+
+from rtdecode.cli.serving import private_lsl
+from rtdecode.recordings import read_recording
+from rtdecode.streams import lsl
+from tools.benchmarks.latency.race import race
+from tools.benchmarks.latency.workloads import Workload
+
+PLAIN, EVERYTHING = "nothing", "everything"
+OUTPUTS = ("monitor", "recording", "LSL", "OSC")
+WORKLOADS = (Workload(step_rate=None), Workload())
+
+_PULL_EVERY = 0.5  # s
+
+
+def free_port(kind: int) -> int:
+    with socket.socket(type=kind) as placeholder:
+        placeholder.bind(("127.0.0.1", 0))
+        return placeholder.getsockname()[1]
+
+
+def option(output: str, folder: Path) -> tuple[str, str]:
+    name = f"benchmark-{uuid.uuid4().hex[:8]}"
+    return {
+        "monitor": ("--monitor-port", str(free_port(socket.SOCK_STREAM))),
+        "recording": ("--record", str(folder / f"{name}.xdf")),
+        "LSL": ("--lsl-out", name),
+        "OSC": ("--osc", f"127.0.0.1:{free_port(socket.SOCK_DGRAM)}"),
+    }[output]
+
+
+def read_monitor(port: str):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    while True:
+        with contextlib.suppress(OSError):
+            events = direct.open(f"http://127.0.0.1:{port}/events/monitor")
+            while piece := events.read1():
+                yield piece.count(b"data:posterior")
+        time.sleep(_PULL_EVERY)
+
+
+def read_lsl(name: str):
+    (found,) = lsl.pylsl.resolve_byprop("name", f"{name}-posterior")
+    inlet = lsl.StreamInlet(found, recover=False, as_numpy=True)
+    with contextlib.suppress(lsl.LostError):
+        while True:
+            yield len(inlet.pull_chunk()[1])
+            time.sleep(_PULL_EVERY)
+
+
+def read_osc(target: str):
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", int(target.partition(":")[2])))
+        while True:
+            yield receiver.recv(4096).startswith(b"/rtdecode/posterior")
+
+
+READERS = {"--monitor-port": read_monitor, "--lsl-out": read_lsl, "--osc": read_osc}
+
+
+def read_all(options: list[tuple[str, str]], counts) -> None:
+    """Counts the posteriors that come through each option's output."""
+
+    def count(index: int, flag: str, value: str) -> None:
+        for posteriors in READERS[flag](value):
+            counts[index] += posteriors
+
+    lsl.stay_local()
+    for index, each in enumerate(options):
+        threading.Thread(target=count, args=(index, *each), daemon=True).start()
+    threading.Event().wait()
+
+
+def compare(workload: Workload, folder: Path, rounds: int, singly: bool) -> None:
+    path, samples = workload.prepare(folder)
+    chosen = {PLAIN: (), f"{PLAIN}, again": (), EVERYTHING: OUTPUTS}
+    chosen |= {output: (output,) for output in OUTPUTS if singly}
+    options = {name: [option(each, folder) for each in outputs] for name, outputs in chosen.items()}
+    read = [each for entry in options.values() for each in entry if each[0] in READERS]
+    context = multiprocessing.get_context("spawn")
+    counts = context.RawArray("q", len(read))
+    readers = context.Process(target=read_all, args=(read, counts), daemon=True)
+    readers.start()
+    try:
+        entries = {
+            name: [word for each in entry for word in each] for name, entry in options.items()
+        }
+        results = race(entries, path, samples, workload.chunk, rounds)
+    finally:
+        readers.kill()
+
+    plain = results[PLAIN]
+    print(f"\n{workload.title(path)}; {len(plain.latencies):,} timed chunks each\n")
+    print("| Switched on | p50 ms | Change | p99 ms | CPU | Steps missing or changed |")
+    print("|---" * 6 + "|")
+    for name, result in results.items():
+        p50, p99 = 1e3 * np.percentile(result.latencies, (50, 99))
+        both = min(len(result.posteriors), len(plain.posteriors))
+        differs = ~np.isclose(result.posteriors[:both], plain.posteriors[:both], 0, 1e-9)
+        wrong = differs.any(axis=1).sum() + len(plain.posteriors) - both
+        print(
+            f"| {name} | {p50:.3f} | {p50 / 1e3 / np.median(plain.latencies) - 1:+.1%} "
+            f"| {p99:.3f} | {result.cpu_share:.0%} | {wrong} |"
+        )
+    recorded = read_recording(Path(dict(options[EVERYTHING])["--record"])).main.n_samples
+    sent = results[EVERYTHING].samples_sent
+    print(f"\nWith {EVERYTHING} on, the recording lacks {sent - recorded} of {sent:,} samples.")
+    got = {each[0]: counts[read.index(each)] for each in options[EVERYTHING] if each in read}
+    print(
+        f"Of {len(plain.posteriors):,} steps, LSL carried {got['--lsl-out']:,}. The monitor "
+        f"relayed {got['--monitor-port']:,} posterior messages, and OSC {got['--osc']:,}.",
+        flush=True,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--rounds", type=int, default=40, help="turns for each service")
+    parser.add_argument("--each", action="store_true", help="also time each output alone")
+    arguments = parser.parse_args()
+    logging.getLogger("rtcalibrate").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as name:
+        os.environ.update(private_lsl(Path(name)))
+        lsl.stay_local()
+        for workload in WORKLOADS:
+            compare(workload, Path(name), arguments.rounds, arguments.each)
+
+
+if __name__ == "__main__":
+    main()
