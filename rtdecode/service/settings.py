@@ -72,7 +72,10 @@ class LoopSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fie
 
 
 def load_loop_settings(path: Path) -> LoopSettings:
-    return load_settings(path, LoopSettings)
+    settings = load_settings(path, LoopSettings)
+    if settings == LoopSettings():
+        raise UserError(f"{path} sets nothing. Add a [[rules]] or a [stimuli] table.")
+    return settings
 
 
 def _refuse_repeats(what: str, names: Iterable[str]) -> None:

@@ -99,7 +99,7 @@ def test_evaluate_picks_a_threshold_that_gives_its_figures_when_used(session, fo
         in cli("evaluate", *files, "--settings", folder / "picked.toml").out.split("Rule ")[1]
     )
 
-    (folder / "empty.toml").write_text("")
+    (folder / "empty.toml").write_text("[stimuli]")
     for flags in (["--false-alarms", 1], ["--settings", folder / "empty.toml"]):
         result = cli("evaluate", *files, *flags)
         assert result.status == 2 and "rule" in result.err

@@ -98,6 +98,7 @@ def test_live_decisions_equal_a_replay_of_the_posteriors():
         ('[[rules]]\nclass = "loud"\ntreshold = 0.9', [], "Did you mean 'threshold'"),
         ('[[rules]]\nclass = "loud"\nthreshold = 0.9\n' * 2, [], "2 times"),
         ('[[rules]]\nclass = "x"\nthreshold = 1\nvalue = "shannon"\nlearner = "BS9"', [], "BS9"),
+        ("", [], "sets nothing"),
         ("", ["--symbols", "one"], "two symbols"),
         ("", ["--sham", "a.xdf"], "--protocol"),
         ("", ["--osc", "localhost"], "HOST:PORT"),
@@ -109,5 +110,5 @@ def test_live_decisions_equal_a_replay_of_the_posteriors():
 def test_serve_refuses_bad_settings_before_it_starts(cli, tmp_path, text, flags, words):
     save_model(small_model(), tmp_path / "m.rtm")
     (tmp_path / "loop.toml").write_text(text)
-    result = cli("serve", tmp_path / "m.rtm", "--settings", tmp_path / "loop.toml", *flags)
+    result = cli("serve", tmp_path / "m.rtm", *(flags or ["--settings", tmp_path / "loop.toml"]))
     assert result.status == 2 and words in result.err
