@@ -188,7 +188,7 @@ def _kinds_taking(value: Any) -> tuple[type, ...]:
         return (types.BoolType,)
     if isinstance(value, int | float):
         return (types.IntType, types.FloatType)
-    return (types.LiteralType, types.EnumType)
+    return (types.LiteralType, types.EnumType, *_SEQUENCES)  # One name is a list of one.
 
 
 def _choice(value: str, schema: types.LiteralType | types.EnumType, place: str, source: str) -> Any:
