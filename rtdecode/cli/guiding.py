@@ -43,7 +43,7 @@ def record_cues(
         if browser:
             open_page(f"{monitor.url}feedback")
         if sys.stdin and sys.stdin.isatty():
-            log.info("Check the signal on the monitor. Press Enter when the participant is ready.")
+            log.info("Check the signal at %s and press Enter to begin.", monitor.url)
             os.read(sys.stdin.fileno(), 1024)  # Unbuffered, so no lock is held at exit.
         service.call(start)
 

@@ -13,15 +13,16 @@ import numpy as np
 from rtdecode.errors import UserError
 from rtdecode.names import marker_key
 from rtdecode.service.stage import Stage
-from rtdecode.signal.info import SignalInfo
-from rtdecode.streams.inlets import SignalInlet
+from rtdecode.signal.info import Marker, SignalInfo
+from rtdecode.streams.inlets import Inlet, SignalInlet
 from rtdecode.streams.needs import Need
 
 REST = "rest"
 
 _LEAD_IN = 3.0  # s, which also lets the filters settle
 _JITTER = 0.3  # of a cue's length; with equal lengths a model would learn the clock
-_MOST_TRIALS = 1000
+_LEAST_TRIALS, _MOST_TRIALS = 3, 1000
+_LEAST_SECONDS = 5.0  # of each action: with less, the fit would be refused after the last cue
 
 log = logging.getLogger(__name__)
 
@@ -39,10 +40,14 @@ def cue_schedule(actions: Sequence[str], trials: int, hold: float, seed: int | N
     names = [marker_key(action).casefold() for action in (*actions, REST)]
     if not actions or len(set(names)) < len(names):
         raise UserError("Name each action once, as in --cues left,right. Rest comes by itself.")
-    if not 2 <= trials <= _MOST_TRIALS:
-        raise UserError(f"--trials is {trials}. Give 2 to {_MOST_TRIALS} for each action.")
+    if not _LEAST_TRIALS <= trials <= _MOST_TRIALS:
+        raise UserError(
+            f"--trials is {trials}. Give {_LEAST_TRIALS} to {_MOST_TRIALS} for each action."
+        )
     if not 0.5 <= hold < math.inf:
         raise UserError(f"--hold is {hold:g}. Give at least 0.5 seconds.")
+    if trials * hold < _LEAST_SECONDS:
+        raise UserError(f"{trials * hold:g} s of each action is too little. Give more --trials.")
     chance = random.Random(seed)
     order: list[str] = []
     for done in range(0, trials, 2):
@@ -65,6 +70,7 @@ class CueStage(Stage):
         self.has_signal = threading.Event()
         self.finished = False
         self._cues = deque(cues)
+        self._labels = {marker_key(cue.label) for cue in cues if cue.label}
         self._total = sum(cue.seconds for cue in cues)
         self._elapsed = self._next_at = 0.0
         self._showing: dict[str, Any] | None = None
@@ -93,6 +99,14 @@ class CueStage(Stage):
             self.service.mark(t, cue.label)
         if self.finished:
             self.service.stop()
+
+    def marker(self, marker: Marker, origin: Inlet | Stage | None) -> None:
+        if isinstance(origin, Inlet) and marker_key(marker.text) in self._labels:
+            self.service.report(
+                "cues",
+                f"'{origin.name}' sends markers named like the cues, which would spoil the labels. "
+                "Stop that program, or calibrate on its markers with --seconds.",
+            )
 
     def status(self) -> dict[str, Any]:
         return {"cue": self._showing}

@@ -12,8 +12,16 @@ import pytest
 
 from rtdecode.model import load_model
 from rtdecode.recordings import read_recording
-from rtdecode.service.cues import cue_schedule
-from tests.support.live import CHANNELS, PATIENCE, Listener, MarkerOutlet, SignalOutlet, noise
+from rtdecode.service.cues import CueStage, cue_schedule
+from tests.support.live import (
+    CHANNELS,
+    PATIENCE,
+    Listener,
+    MarkerOutlet,
+    SignalOutlet,
+    noise,
+    running,
+)
 
 
 @contextmanager
@@ -104,6 +112,17 @@ def test_a_failed_fit_keeps_the_recording_and_gives_the_command_to_fit_again(cli
     assert set(load_model(model).channels) == {"C3", "Cz", "C4"}
 
 
+def test_another_programs_markers_with_the_cues_names_are_reported():
+    outlet, markers = SignalOutlet(), MarkerOutlet()
+    cues = CueStage(cue_schedule(["left"], 5, 4.0, 0), lambda info: None)
+    with running(None, outlet, markers, stages=[cues]) as live:
+        markers.push("unrelated")
+        live.wait_for("marker")
+        assert not live.status()["problems"]
+        markers.push("left")
+        live.status(lambda status: "named like the cues" in "".join(status["problems"]))
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_cues_are_balanced_throughout_and_their_lengths_vary(seed):
     cues = cue_schedule(["left", "right", "feet"], 7, 4.0, seed)[1:]
@@ -123,7 +142,8 @@ def test_cues_are_balanced_throughout_and_their_lengths_vary(seed):
         (["-o", "me"], "me.rtm"),
         (["-o", "nowhere/me.rtm"], "does not exist"),
         (["-o", "me.rtm", "--cues", "left,Left"], "each action once"),
-        (["-o", "me.rtm", "--trials", "1"], "--trials"),
+        (["-o", "me.rtm", "--trials", "2"], "--trials"),
+        (["-o", "me.rtm", "--trials", "3", "--hold", "1"], "too little"),
         (["-o", "me.rtm", "--recipe", "erp"], "--seconds"),
     ],
 )

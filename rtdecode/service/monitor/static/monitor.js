@@ -43,7 +43,7 @@ function legend(id, names) {
 function list(kind, t, text, tint = "") {
   const row = element("li", kind);
   row.style.setProperty("--colour", tint);
-  row.append(element("time", "", `${(t - clock.origin).toFixed(1)} s`), element("i", "", kind));
+  row.append(element("time", "", `${Math.max(0, t - clock.origin).toFixed(1)} s`), element("i", "", kind));
   row.append(element("span", "", text.slice(0, 200)));
   byId("events").prepend(row);
   byId("events").children[LISTED_EVENTS]?.remove();
