@@ -64,7 +64,7 @@ def resolve_classes(
         names = [name for name in default if name in counts] or sorted(counts)
         if len(names) > MAX_CLASSES:
             raise UserError(
-                f"There are {len(names)} different markers in {where}: {_tally(counts)}. "
+                f"There are {len(names)} different markers in {where}: {tally(counts)}. "
                 "Name the ones that matter with --class NAME=MARKER."
             )
         return {name: (name,) for name in names}
@@ -77,7 +77,7 @@ def resolve_classes(
             if not matches:
                 raise UserError(
                     f"The marker '{key}' of class '{name}' never occurs in {where}. "
-                    f"These do: {_tally(counts)}. Give one as --class {name}=MARKER."
+                    f"These do: {tally(counts)}. Give one as --class {name}=MARKER."
                 )
             found += matches
         resolved[name] = tuple(dict.fromkeys(found))
@@ -120,5 +120,6 @@ def _refuse_shared_markers(classes: Classes) -> None:
                 )
 
 
-def _tally(counts: Counter[str]) -> str:
+def tally(counts: Counter[str]) -> str:
+    """The commonest markers with their counts, for a message."""
     return listing((f"'{key}' ({count}×)" for key, count in counts.most_common()), 20)

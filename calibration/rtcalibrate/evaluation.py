@@ -23,6 +23,7 @@ from rtcalibrate.trials.predict import predict_trials
 from rtdecode.errors import UserError, listing, suggestion
 from rtdecode.inference import rule_scores
 from rtdecode.model import Model, load_model
+from rtdecode.names import marker_key
 from rtdecode.offline import decode_recording
 from rtdecode.recordings import Recording, read_recordings
 from rtdecode.service.settings import LoopSettings, load_loop_settings
@@ -118,6 +119,10 @@ def _labelled(
         taken = {key for keys in changed.values() for key in keys}
         markers = {name: tuple(set(keys) - taken) for name, keys in markers.items()} | changed
     counts = count_markers(recordings)
+    if not any(counts[key] for keys in markers.values() for key in keys):
+        named: Classes = {name: (marker_key(name),) for name in markers}
+        if all(counts[key] for (key,) in named.values()):
+            markers = changed = named
     wanted = [key for keys in markers.values() for key in keys]
     if not any(counts[key] for key in wanted):
         raise UserError(

@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtcalibrate.classes import Classes, ClassSpec, count_markers, parse_classes, resolve_classes
+from rtcalibrate.classes import (
+    Classes,
+    ClassSpec,
+    count_markers,
+    parse_classes,
+    resolve_classes,
+    tally,
+)
 from rtcalibrate.continuous.bursts import mark_bursts, needs_bursts
 from rtcalibrate.continuous.cues import timed_cues
 from rtcalibrate.recipes.recipe import Recipe
@@ -16,6 +23,7 @@ from rtdecode.recordings.recording import Recording
 
 _FEWEST_MARKERS = 3
 _FEWEST_SECONDS = 3.0
+_BRIEF = 1.0  # s
 _LONG_BLOCKS = 20.0  # s: with this much, two cues are enough
 
 log = logging.getLogger(__name__)
@@ -46,7 +54,10 @@ def label_for_training(
             f"{listing(count_markers(recordings), 20)}. Give --class NAME=MARKER for each class."
         )
     runs = label_runs(recordings, recipe, classes, markers)
-    _require_enough(runs, recipe, classes)
+    _require_enough(runs, recipe, classes, recordings)
+    lengths = np.concatenate([run.ends - run.onsets for run in runs])
+    if recipe.kind == "phases" and np.quantile(lengths, 0.75) < _BRIEF:
+        log.warning("Most cues last under %g s. For brief stimuli, try --recipe erp.", _BRIEF)
     return Labelled(classes, markers, runs)
 
 
@@ -83,7 +94,9 @@ def _plain_classes(recordings: Sequence[Recording], recipe: Recipe) -> Classes:
     return {name: (name,) for name in names}
 
 
-def _require_enough(runs: Sequence[Run], recipe: Recipe, classes: Sequence[str]) -> None:
+def _require_enough(
+    runs: Sequence[Run], recipe: Recipe, classes: Sequence[str], recordings: Sequence[Recording]
+) -> None:
     for label, name in enumerate(classes):
         if recipe.kind == "movement" and label == 0:
             continue
@@ -102,5 +115,6 @@ def _require_enough(runs: Sequence[Run], recipe: Recipe, classes: Sequence[str])
             found += f" and {seconds:.1f} s" if recipe.kind == "phases" else ""
             raise UserError(
                 f"The class '{name}' has too little data: {found}, where at least {need} are "
-                "needed. Record more, or name only the other classes with --class."
+                f"needed. The markers are {tally(count_markers(recordings))}. Record more, or name "
+                "only the classes that matter with --class."
             )

@@ -27,10 +27,16 @@ from rtdecode.model import Model
 from rtdecode.offline import decode_recording
 from rtdecode.recordings import Recording, Signal, read_recording
 from rtdecode.signal.info import Marker
+from tools.studies.motor_peers import peers
 
 MARKERS = {"rest": ("T0",), "left": ("T1",), "right": ("T2",)}
 TASKS = {"executed": (3, 7, 11), "imagined": (4, 8, 12)}
 CHANNELS = 21
+VARIANTS = {
+    "motor, drift tracked": "emissions.drift_time=60",
+    "motor, balance 0": "output.balance=0",
+    "motor, one phase a class": "phases.edges=[]",
+}
 
 Decode = Callable[[Recording], tuple[np.ndarray, np.ndarray]]
 
@@ -89,7 +95,9 @@ def held(recording: Recording) -> Recording:
     return _spliced(recording, blocks)
 
 
-def _spliced(recording: Recording, blocks: list[tuple[str, list[tuple[float, float]]]]) -> Recording:
+def _spliced(
+    recording: Recording, blocks: list[tuple[str, list[tuple[float, float]]]]
+) -> Recording:
     """Each joint's step in voltage fades in over 0.1 s, so that it marks no boundary."""
     rate, pieces, markers = recording.main.info.rate, [], []
     for text, spans in blocks:
@@ -102,10 +110,18 @@ def _spliced(recording: Recording, blocks: list[tuple[str, list[tuple[float, flo
     return Recording((signal,), tuple(markers))
 
 
-def _with_emissions(model: Model, **changes: object) -> Model:
+def _comparisons(
+    model: Model, train: Sequence[Recording], overrides: Sequence[str], rng: np.random.Generator
+) -> dict[str, Decode]:
     assert model.network
-    emissions = model.network.emissions[0].changed(**changes)
-    return model.changed(network=model.network.changed(emissions=(emissions,)))
+    deaf = model.network.changed(emissions=(model.network.emissions[0].changed(tempering=0.0),))
+    models = {title: fit(train, [*overrides, setting]) for title, setting in VARIANTS.items()} | {
+        "motor, one run to fit on": fit(train[:1], overrides),
+        "control: shuffled labels": fit([with_shuffled_labels(r, rng) for r in train], overrides),
+        "control: no evidence": model.changed(network=deaf),
+    }
+    others = peers([whole_run(run) for run in train], CHANNELS)
+    return others | {title: decoding(each) for title, each in models.items()}
 
 
 def main() -> None:
@@ -114,26 +130,16 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="no peers and no refitted controls")
     options = parser.parse_args()
     logging.disable(logging.WARNING)
-    rng, results = np.random.default_rng(0), defaultdict(list)
+    rng, shuffling, results = np.random.default_rng(0), np.random.default_rng(1), defaultdict(list)
     for folder in sorted(Path(os.environ["RTDECODE_DATA"], "eegmmidb").glob("S*")):
         for task, numbers in TASKS.items():
-            runs = [_loaded(folder / f"{folder.name}R{number:02d}.edf") for number in numbers]
+            runs = [loaded(folder / f"{folder.name}R{number:02d}.edf") for number in numbers]
             for test in runs:
                 train = [run for run in runs if run is not test]
                 model = fit(train, options.set)
                 methods = {"motor": decoding(model)}
                 if not options.quick:
-                    from tools.studies.motor_peers import peers
-
-                    methods |= peers([whole_run(run) for run in train], CHANNELS)
-                    for title, setting in (
-                        ("motor, drift tracked", "emissions.drift_time=60"),
-                        ("motor, one phase a class", "phases.edges=[]"),
-                    ):
-                        methods[title] = decoding(fit(train, [*options.set, setting]))
-                    shuffled = [with_shuffled_labels(run, np.random.default_rng(len(results["motor"]) + n)) for n, run in enumerate(train)]
-                    methods["control: shuffled labels"] = decoding(fit(shuffled, options.set))
-                    methods["control: no evidence"] = decoding(_with_emissions(model, tempering=0.0))
+                    methods |= _comparisons(model, train, options.set, shuffling)
                 for name, decode in methods.items():
                     results[name].append(score(decode, test))
                 results[f"  {folder.name} {task}"].append(results["motor"][-1])
@@ -146,9 +152,11 @@ def main() -> None:
         print(f"{name:36}{accuracy:10.3f}{loss:10.3f}{side:10.3f}{switches:10.1f}")
 
 
-def _loaded(path: Path) -> Recording:
+def loaded(path: Path) -> Recording:
     recording = read_recording(path)
-    return replace(recording, signals=(Signal.from_array(recording.main.info, recording.main.read()),))
+    return replace(
+        recording, signals=(Signal.from_array(recording.main.info, recording.main.read()),)
+    )
 
 
 if __name__ == "__main__":

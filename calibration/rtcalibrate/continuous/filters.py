@@ -14,6 +14,7 @@ from rtdecode.signal.design import FeatureGroup
 # Ridges, as multiples of the median eigenvalue: a common-mode signal does not inflate that.
 _POWER_RIDGE = 0.15
 _RESPONSE_RIDGE = 1.5
+_SCALING_ROUNDS = 4
 _ALIKE = 0.9
 _FEWEST_SAMPLES = 8
 
@@ -76,10 +77,13 @@ def stretch_covariances(
 
 def power_filters(covariances: np.ndarray, classes: np.ndarray, count: int) -> np.ndarray:
     """Common spatial patterns of each class against the mean of all, taken in turns."""
-    whitening = _whitening(covariances.mean(axis=0), 1e-3)
     # Scaled to equal whitened power, no single loud stretch can take a filter for itself.
-    powers = np.einsum("ij,nij->n", whitening.T @ whitening, covariances)
-    scaled = covariances * (powers.mean() / np.maximum(powers, 1e-300))[:, None, None]
+    # It also distorts the whitening, though less with each round.
+    scaled = covariances
+    for _ in range(_SCALING_ROUNDS):
+        whitening = _whitening(scaled.mean(axis=0), 1e-3)
+        powers = np.einsum("ij,nij->n", whitening.T @ whitening, covariances)
+        scaled = covariances * (np.median(powers) / np.maximum(powers, 1e-300))[:, None, None]
     means = np.array([scaled[classes == label].mean(axis=0) for label in np.unique(classes)])
     whitening = _whitening(means.mean(axis=0), _POWER_RIDGE)
     contrasts, axes = np.linalg.eigh(whitening @ (means - means.mean(axis=0)) @ whitening.T)

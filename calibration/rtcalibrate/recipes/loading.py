@@ -1,6 +1,7 @@
 """Finding a recipe by name or path, and laying it over its base."""
 
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -10,24 +11,34 @@ from rtcalibrate.recipes.recipe import Recipe
 from rtcalibrate.recipes.sections import FeatureSettings
 from rtdecode.errors import UserError, suggestion
 from rtdecode.model import Model
-from rtdecode.settings import build_settings, conform, merged, read_toml
+from rtdecode.settings import build_settings, conform, merged, parse_override, read_toml
 
 Overrides = Iterable[str] | Mapping[str, Any]
 
 _FOLDER = Path(__file__).parent
+_KINDS_THAT_READ = {
+    "phases": ("phases",),
+    "movement": ("movement",),
+    "trial": ("trial",),
+    "output": ("phases", "movement"),
+}
 
 
 def built_in_recipes() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"))}
 
 
-def load_recipe(recipe: str | Path | Recipe = "motor", overrides: Overrides = ()) -> Recipe:
+def load_recipe(recipe: str | Path = "motor", overrides: Overrides = ()) -> Recipe:
     """A built-in recipe by name, or a TOML file. Overrides are `section.key=value`."""
     overrides = [overrides] if isinstance(overrides, str) else overrides
-    if isinstance(recipe, Recipe):
-        return build_settings(recipe_table(recipe), Recipe, overrides, "The recipe")
     path = _locate(str(recipe), Path())
-    return build_settings(_read(path, ()), Recipe, overrides, _title(path))
+    changes: dict[str, Any] = {}
+    pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides)
+    for key, value in pairs:
+        for part in reversed(key.split(".")):
+            value = {part.strip(): value}
+        changes = merged(changes, conform(value, Recipe, f"The setting {key}"))
+    return build_settings(_laid_over(_read(path, ()), changes, "--set"), Recipe, (), _title(path))
 
 
 def recipe_table(recipe: Recipe) -> dict[str, Any]:
@@ -67,9 +78,42 @@ def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
     if bases:
         inherited = _read(_locate(str(bases[0]), path.parent), (*children, path.resolve()))
     table = conform(table, Recipe, _title(path))
-    spatial = table.get("spatial")
-    if isinstance(spatial, dict) and spatial.get("dipoles", "paper") != "paper":
-        spatial["dipoles"] = str(path.parent / str(spatial["dipoles"]))
+    for name, key, no_file in (("spatial", "dipoles", "paper"), ("gaze", "regions", "")):
+        section = table.get(name)
+        if isinstance(section, dict) and section.get(key, no_file) != no_file:
+            section[key] = str(path.parent / str(section[key]))
     if "classes" in table:  # A recipe's classes replace those of its base.
         inherited.pop("classes", None)
-    return merged(inherited | {"name": path.stem}, table, _title(path))
+    return _laid_over(inherited | {"name": path.stem}, table, _title(path))
+
+
+def _laid_over(base: dict[str, Any], changes: dict[str, Any], source: str) -> dict[str, Any]:
+    """Refuses the changes that would pass unnoticed."""
+    kind = changes.get("kind", base.get("kind", "phases"))
+    for section, kinds in _KINDS_THAT_READ.items():
+        if section in changes and kind not in kinds:
+            raise UserError(
+                f"{source}: [{section}] has no effect on a recipe of the kind '{kind}'. Leave it "
+                "out, or choose another recipe."
+            )
+    if isinstance(bands := changes.get("features"), dict) and isinstance(
+        base.get("features"), dict
+    ):
+        known = list(base["features"])
+        bands = {_band_name(name, band, known, source): band for name, band in bands.items()}
+        changes = changes | {"features": bands}
+    return merged(base, changes, source)
+
+
+def _band_name(name: str, band: Any, known: list[str], source: str) -> str:
+    """Any name makes a new band, so a slip in the name of an old one must not."""
+    by_folded = {each.casefold(): each for each in known}
+    if name.casefold() in by_folded:
+        return by_folded[name.casefold()]
+    is_whole = isinstance(band, dict) and {"low", "high"} <= set(band)
+    if not is_whole and get_close_matches(name.casefold(), by_folded):
+        raise UserError(
+            f"{source}: there is no band 'features.{name}'. {suggestion(name, known)} For a new "
+            "band, give both low and high."
+        )
+    return name

@@ -17,6 +17,7 @@ TITLES = {
     "side_error": "Wrong side as the movement starts",
 }
 
+_MOSTLY_VALID = 0.7
 _WEAK_GAIN = 0.15  # of the way from chance to perfect
 
 
@@ -40,12 +41,17 @@ def is_weak(scores: Mapping[str, Any]) -> bool:
 def advice(scores: Mapping[str, Any]) -> list[str]:
     """What to do about poor scores."""
     sentences = []
-    if scores.get("means"):
+    if scores["valid_share"] < _MOSTLY_VALID:
+        sentences.append(
+            "Much of the signal has gaps or passes the model's artefact limits. Check the units, "
+            "the reference and the electrodes."
+        )
+    elif scores.get("means"):
         sentences.append(
             "B1 and B2 are made for mean responses, and the verdict is on single trials. To "
             "decode those, use the recipe erp."
         )
-    elif not scores["usable"] or is_weak(scores):
+    elif scores["auc"] is not None and (not scores["usable"] or is_weak(scores)):
         sentences.append(
             "To do better, record more of each class, check the electrodes, and check that each "
             "marker comes when its event does."
