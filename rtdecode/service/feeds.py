@@ -11,6 +11,7 @@ from rtdecode.streams.needs import Need
 
 OTHER_TIME_BASE = 30.0  # s from the signal's time, past which a stamp cannot be on its clock
 
+_FIRST_SAMPLE = 5.0  # s within which a signal should send its first sample
 _WAIT_ALONE = 0.05  # s
 _WAIT_IN_COMPANY = 0.004  # s: the longest that one silent stream keeps the others waiting
 # Together these two make the 0.25 s for which a decoder's step waits for a slow stream.
@@ -106,7 +107,10 @@ class Feeds:
         for inlet in self.signals:
             if inlet.stalled:
                 yield f"'{inlet.name}' has stalled: nothing arrives. Check its cables and program."
-            elif lead and inlet.received and inlet.info.rate:
+            elif not inlet.received:
+                if inlet.info.rate and perf_counter() - inlet.made > _FIRST_SAMPLE:
+                    yield f"'{inlet.name}' is connected, but has sent nothing. Start it."
+            elif lead and inlet.info.rate:
                 apart = inlet.newest + backlog(inlet) - lead.newest - backlog(lead)
                 if abs(apart) > OTHER_TIME_BASE:
                     yield (

@@ -2,16 +2,19 @@
 
 import gc
 import logging
+import math
 import os
 import queue
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from logging.handlers import QueueHandler, QueueListener
 
 _SWITCH_INTERVAL = 0.0002  # s that another thread may keep the loop waiting; Python's is 5 ms
+_SAME_REQUEST = 2.0  # s; a shell and a parent process may both pass on one Ctrl-C
 
 
 def use_one_math_thread() -> None:
@@ -36,7 +39,7 @@ def real_time_process(stop: Callable[[], None]) -> Iterator[None]:
 
 @contextmanager
 def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """The first signal calls `stop`. A second one acts as usual, in case stopping hangs."""
+    """The first signal calls `stop`. A later one acts as usual, in case stopping hangs."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -47,9 +50,15 @@ def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
         for number, handler in usual.items():
             signal.signal(number, handler)
 
-    def handle(*_: object) -> None:
-        restore()
+    first = math.inf
+
+    def handle(number: int, _: object) -> None:
+        nonlocal first
+        first = min(first, time.monotonic())
         stop()
+        if time.monotonic() - first > _SAME_REQUEST:
+            restore()
+            signal.raise_signal(number)
 
     for number in numbers:
         signal.signal(number, handle)

@@ -109,6 +109,12 @@ class Feeds:
                 )
                 continue
             extractor, fitted = self._extractors[index][1], wanted.front_end.rate
+            is_bare = wanted.name == "eeg" and extractor.info.meta.get("reference") == "none"
+            if is_bare and not np.allclose(wanted.front_end.spatial.sum(axis=1), 0, atol=1e-6):
+                notes.append(
+                    f"{extractor.info.name} has no reference, and the model applies none. "
+                    "Calibrate with --set signal.reference=average."
+                )
             if not same_rate(extractor.info.rate, fitted):
                 notes.append(
                     f"{extractor.info.name} is resampled: its rate is {extractor.info.rate:g} Hz "

@@ -47,6 +47,7 @@ class Inlet:
         self.clock = StreamClock(found)
         self.closed = False
         self.newest = self.heard = -math.inf
+        self.made = perf_counter()
         self.muted = False  # its markers only repeat a signal's trigger channel
         # With recovery on, liblsl would hide a loss and take a stream with other channels.
         self._inlet = lsl.StreamInlet(found, backlog_seconds(found), recover=False, as_numpy=True)

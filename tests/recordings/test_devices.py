@@ -2,14 +2,18 @@ import mne
 import numpy as np
 import pytest
 
+from rtdecode.decoder import Decoder
 from rtdecode.errors import UserError
+from rtdecode.model import Input
 from rtdecode.names import marker_key
 from rtdecode.recordings import read_recording
 from rtdecode.recordings.devices import profile_for
+from rtdecode.signal.design import FeatureGroup, design_front_end, reference_matrix
 from rtdecode.signal.info import Marker
 from tests.support import file_makers as make
 from tests.support import rigs
 from tests.support.file_makers import CHANNELS
+from tests.support.live import small_model
 
 
 def adapt(info, *device):
@@ -73,6 +77,15 @@ def test_a_renamed_stream_is_known_by_its_channels_and_shares_its_delay_with_its
     assert triggers.repeats(renamed) == (rig is not rigs.rda)
     assert renamed.delay == triggers.delay == 0.02
     assert adapt(rigs.markers("psychopy", "stimuli"), "delay=0.02").delay == 0
+
+
+@pytest.mark.parametrize("reference", [None, reference_matrix(4)])
+def test_a_model_without_a_reference_is_noted_on_biosemi(reference):
+    groups = [FeatureGroup("band", 8, 30, "log_power")]
+    front_end = design_front_end(CHANNELS, 2048, groups, step_rate=32, reference=reference)
+    model = small_model(channels=CHANNELS).changed(inputs=(Input(name="eeg", front_end=front_end),))
+    notes = Decoder(model, [adapt(rigs.biosemi()).info]).notes
+    assert ["no reference" in note for note in notes] == [True] * (reference is None)
 
 
 def test_a_mask_drops_inputs_that_float_high():

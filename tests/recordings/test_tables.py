@@ -1,6 +1,9 @@
 """Recordings and events in tables."""
 
+import os
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -138,3 +141,11 @@ def test_tables_that_do_not_fit_are_refused(bids, tmp_path):
 def test_a_table_without_events_is_noted(bids, tmp_path):
     (table := tmp_path / "empty.tsv").write_text("onset\ttrial_type\n")
     assert "holds no events" in read_recording(bids, events=table).notes[0]
+
+
+def test_info_survives_letters_that_its_output_lacks(tmp_path):
+    (path := tmp_path / "a.csv").write_text(PLAIN.replace(",12\n", ",Δ\n"), encoding="utf-8")
+    command = [sys.executable, "-m", "rtdecode", "info", path]
+    assert b"2 \xd7 ?" in subprocess.check_output(
+        command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )

@@ -14,6 +14,7 @@ from rtdecode.decoder import Decoder
 from rtdecode.limits import MAX_CHANNELS, MAX_MARKER_CHARACTERS
 from rtdecode.model import save_model
 from rtdecode.recordings import read_recording
+from rtdecode.service import feeds
 from rtdecode.streams import inlets, lsl, scout
 from rtdecode.streams.selection import StreamChoice
 from tests.support.live import (
@@ -55,11 +56,13 @@ def decode_more(live, outlet, seconds=2, scale=1):
     return live.wait_for("posterior", lambda message: abs(message["t"][-1] - last) < 0.05)
 
 
-def test_a_stream_starts_late_stalls_dies_and_comes_back_changed():
+def test_a_stream_starts_late_stalls_dies_and_comes_back_changed(monkeypatch):
+    monkeypatch.setattr(feeds, "_FIRST_SAMPLE", 0.0)
     name = unique("eeg")
     with running(small_model(), choice=StreamChoice([name])) as live:
         live.status(mentions(f"Waiting for the stream '{name}'"), state="waiting")
         live.connected(eeg := SignalOutlet(name))
+        live.status(mentions("has sent nothing"), state="waiting")
         assert decode_more(live, eeg).valid
         live.status(mentions("has stalled"), state="stalled")
         mark = len(live.messages)
@@ -324,6 +327,8 @@ def test_a_signal_closes_the_service_and_its_recording_cleanly(tmp_path, number)
         eeg.push_noise(2)
         live.status(lambda status: status["streams"][0]["samples"] == eeg.count)
         live.process.send_signal(number)
+        if number == signal.SIGINT:  # A parent that gets the same Ctrl-C may end its child too.
+            live.process.terminate()
         assert live.process.wait(PATIENCE) == 0
     assert "Traceback" not in "".join(live.log)
     recording = read_recording(path)

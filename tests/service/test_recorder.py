@@ -11,7 +11,7 @@ from rtdecode.model import save_model
 from rtdecode.offline import decode_recording
 from rtdecode.recordings import read_recording
 from rtdecode.recordings.xdf_writer import XdfWriter
-from rtdecode.service import recorder
+from rtdecode.service import recorder, recording_session
 from tests.support.live import (
     PATIENCE,
     MarkerOutlet,
@@ -176,6 +176,14 @@ def test_record_stores_signals_and_markers_until_its_time_is_up(cli, tmp_path):
 
     result = cli("record", "-o", path)
     assert result.status == 2 and "--overwrite" in result.err
+
+
+def test_a_timed_recording_gives_up_when_no_stream_comes(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(recording_session, "_LEAST_SEARCH", 0.0)
+    absent = ("--stream", unique("absent"), "--markers", unique("absent"))
+    result = cli("record", *absent, "-o", tmp_path / "a.xdf", "--seconds", 0.1)
+    assert result.status == 2 and "No stream sent anything" in result.err
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_service_that_finds_nothing_replaces_no_recording(cli, tmp_path):

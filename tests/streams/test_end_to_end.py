@@ -112,7 +112,7 @@ def test_eyelink_gaze_calibrates_and_decodes(cli, tmp_path):
     assert ((table["p_right"] > 0.5) == truth).mean() > 0.95
 
 
-def test_several_streams_give_live_what_decode_gives_even_when_replayed_fast(cli, tmp_path):
+def test_several_streams_with_a_delay_agree_live_offline_and_in_their_recording(cli, tmp_path):
     path, model, name = tmp_path / "a.xdf", tmp_path / "model.rtm", unique("eeg")
     succeed(cli, "simulate", "self-paced", "-o", path, "--seconds", 60, "--channels", 8)
     succeed(cli, "calibrate", path, "--recipe", "self-paced", "--no-report", "-o", model)
@@ -121,10 +121,15 @@ def test_several_streams_give_live_what_decode_gives_even_when_replayed_fast(cli
     assert not np.allclose(table["p_left"], decoded(cli, model, path)["p_left"], atol=0.01)
     choice = StreamChoice([name, f"{name}-emg"], device=late[1:])
     with running(load_model(model), choice=choice) as live:
+        recorder, recorded = live.service.recorder, tmp_path / "live.xdf"
+        live.service.call(lambda: recorder.start(recorded)).result()
         # The last steps wait for EMG that never comes.
         table = table[table["time"] < 59.5]
         replayed(cli, live, path, len(table), "--name", name, "--speed", 40)
         assert_same_steps(live, table)
+    pd.testing.assert_frame_equal(decoded(cli, model, recorded)[: len(table)], table, atol=1e-6)
+    succeed(cli, "calibrate", recorded, "--recipe", "self-paced", "--no-report", "-o", model)
+    assert [each.name for each in load_model(model).inputs] == ["eeg", "emg"]
 
 
 @pytest.mark.parametrize("device", ["biosemi", "actichamp", "rda"])

@@ -46,6 +46,13 @@ def test_several_streams_arrive_whole_with_their_timing_at_any_speed(tmp_path):
         assert replay.wait(PATIENCE)
 
 
+def test_markers_that_someone_takes_hold_the_speed_down():
+    signal = Signal.from_array(SignalInfo("eeg", 10, make.CHANNELS), make.microvolts(300))
+    with tapped(Recording((signal,), (Marker(29.0, "go"),)), speed=math.inf) as (replay, taps):
+        taps[1].take(1)
+    assert taps[1].arrivals[0] - replay.origin > 28 / 100
+
+
 def test_a_loop_goes_on_in_time_and_no_sample_is_sent_early():
     recording = simulate("motor", seconds=2, channels=2)
     with tapped(recording, speed=8, loop=True) as (replay, (eeg, markers)):

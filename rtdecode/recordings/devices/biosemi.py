@@ -1,12 +1,13 @@
 """BioSemi's ActiveTwo, through App-BioSemi."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rtdecode.recordings.devices.adapters import Converted, SignalAdapter
-from rtdecode.recordings.devices.channels import VOLTAGES
+from rtdecode.recordings.devices.channels import VOLTAGES, Layout
 
 INPUT_BITS = 0xFFFF
 CMS_IN_RANGE = 1 << 20
@@ -22,6 +23,11 @@ class BioSemiAdapter(SignalAdapter):
     trigger_mask = INPUT_BITS
     trigger_from_first_sample = False
     _status: int | None = None
+
+    def layout(self) -> Layout:
+        layout = super().layout()
+        meta = {**layout.info.meta, "reference": "none"}
+        return replace(layout, info=replace(layout.info, meta=meta))
 
     def convert(self, chunk: Any, stamps: np.ndarray) -> Converted:
         if len(chunk) and self.trigger_columns:
