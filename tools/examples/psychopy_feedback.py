@@ -1,4 +1,4 @@
-"""A feedback bar in PsychoPy. Escape ends it. Not run against PsychoPy itself.
+"""A feedback bar in PsychoPy. Escape ends it.
 
     rtdecode serve --protocol tools/examples/alpha.toml
     python tools/examples/psychopy_feedback.py
