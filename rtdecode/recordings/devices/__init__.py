@@ -4,7 +4,6 @@ from rtdecode.recordings.devices.adapters import Adapter
 from rtdecode.recordings.devices.description import Channel, StreamDescription
 from rtdecode.recordings.devices.overrides import DeviceArguments, Overrides, overrides_for
 from rtdecode.recordings.devices.recognition import (
-    DEVICES,
     marker_description,
     profile_for,
     remember,
@@ -12,7 +11,6 @@ from rtdecode.recordings.devices.recognition import (
 )
 
 __all__ = [
-    "DEVICES",
     "Adapter",
     "Channel",
     "DeviceArguments",

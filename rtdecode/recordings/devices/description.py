@@ -139,7 +139,9 @@ def _text(element: ElementTree.Element, tag: str) -> str:
 def _channel(entry: ElementTree.Element) -> Channel:
     return Channel(
         _text(entry, "label") or _text(entry, "name"),
-        *(_text(entry, tag) for tag in ("type", "unit", "eye")),
+        _text(entry, "type"),
+        _text(entry, "unit"),
+        _text(entry, "eye"),
         _text(entry, "scaling_factor") or _text(entry, "scalingfactor"),
     )
 

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Container
-from typing import get_args
 
 from rtdecode.errors import UserError
 from rtdecode.recordings.devices.adapters import (
@@ -30,14 +29,11 @@ from rtdecode.recordings.devices.description import (
 from rtdecode.recordings.devices.eyelink import LAYOUTS, EyeLinkAdapter
 from rtdecode.recordings.devices.overrides import (
     DeviceArguments,
-    DeviceName,
     Overrides,
     override_tables,
 )
 from rtdecode.settings import build_settings, merged
 from rtdecode.signal.info import SignalInfo
-
-DEVICES: tuple[str, ...] = get_args(DeviceName)
 
 _META_FIELD = "rtdecode/meta"
 _OVERRIDES_FIELD = "rtdecode/overrides"
