@@ -44,7 +44,7 @@ def scalp_map(
     """
     values = np.asarray(values, dtype=float)
     limit = limit or float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
-    axes.set_title(title)
+    axes.set_title(title, y=1)
     positions = scalp_positions(channels)
     placed = np.isfinite(positions[:, 0]) & np.isfinite(values)
     points = _flattened(positions[placed])

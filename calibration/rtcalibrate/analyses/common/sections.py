@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from rtcalibrate.analyses.common.loading import Loaded
 from rtcalibrate.epochs import chosen_reference
@@ -38,6 +39,23 @@ def panels(
         yield list(grid.flat[:count])
 
 
+def fix_layout(axes: Sequence[Axes], left: float, top: float, bottom: float) -> None:
+    """Give each panel these margins, in inches. That draws several times faster than a fit."""
+    figure, grid = axes[0].figure, axes[0].get_gridspec()
+    assert isinstance(figure, Figure) and grid
+    width, height = figure.get_size_inches()
+    across, down = (width - 0.2) / grid.ncols - left, (height - 0.3) / grid.nrows - top - bottom
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(
+        left=left / width,
+        right=1 - 0.2 / width,
+        bottom=bottom / height,
+        top=1 - (0.3 + top) / height,
+        wspace=left / across,
+        hspace=(top + bottom) / down,
+    )
+
+
 def show_maps(
     page: Page, caption: str, maps: np.ndarray, titles: Sequence[str], channels: Sequence[str]
 ) -> None:
@@ -45,7 +63,9 @@ def show_maps(
     count = min(len(titles), MOST_PANELS)
     with panels(page, caption, count, columns=6, height=1.7) as axes:
         for one, values, title in zip(axes, maps.T, titles, strict=False):
-            scalp_map(one, values, channels, title)
+            is_head = scalp_map(one, values, channels, title) is not None
+        if is_head:
+            fix_layout(axes, left=0.1, top=0.4 if "\n" in titles[0] else 0.25, bottom=0.02)
 
 
 def time_image(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-_LONGEST_CYCLE = 256
+_LONGEST_CYCLE = 512
 _VALUES_AT_ONCE = 2**19
 
 

@@ -1,6 +1,10 @@
 """The reports of `analyze sources`."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from rtcalibrate.analyses.common.loading import Loaded
@@ -9,6 +13,7 @@ from rtcalibrate.analyses.common.sections import (
     MOST_PANELS,
     TIME_LABEL,
     describe_trials,
+    fix_layout,
     image_height,
     mark_onset,
     panels,
@@ -18,7 +23,7 @@ from rtcalibrate.analyses.common.sections import (
 )
 from rtcalibrate.analyses.sources.analysis import GAUSSIAN_LIMIT, FoundSources
 from rtcalibrate.groups import Outcomes
-from rtcalibrate.pages import GREY, Page, colour, legend, scalp_map
+from rtcalibrate.pages import GREY, Page, colour, scalp_map
 
 _ORDERS = {"mee": "mean variance (MEE)", "mnse": "the variance of their variance (MNsE)"}
 _MOST_CLASSES = 8
@@ -55,19 +60,16 @@ def sources_page(found: FoundSources, loaded: Loaded, name: str) -> Page:
 
     page.heading("Time courses")
     caption = "Variance across trials (µV²) against time (ms). Its changes tell sources apart."
-    with panels(page, caption, shown, columns=4, height=1.4, sharex=True) as axes:
-        for one, title, variance in zip(axes, names, variances, strict=True):
+    with _time_panels(page, caption, names, found.times) as axes:
+        for one, variance in zip(axes, variances, strict=True):
             one.plot(1000 * found.times, variance)
-            one.set(title=title, ylim=(0, None))
-            mark_onset(one, found.times)
+            one.set_ylim(bottom=0)
     caption = "The mean response (µV) of each class against time (ms)."
-    with panels(page, caption, shown, columns=4, height=1.4, sharex=True) as axes:
+    with _time_panels(page, caption, names, found.times) as axes:
+        classes = found.classes[:_MOST_CLASSES]
         for index, one in enumerate(axes):
-            for label, means in zip(found.classes[:_MOST_CLASSES], found.responses, strict=False):
-                one.plot(1000 * found.times, means[index], label=label, linewidth=1)
-            one.set_title(names[index])
-            mark_onset(one, found.times)
-        legend(axes[0])
+            lines = one.plot(1000 * found.times, found.responses[: len(classes), index].T, lw=1)
+        axes[0].figure.legend(lines, classes, loc="upper center", ncols=len(classes))
 
     _how_many(page, found)
     _gaussianity(page, found, shown)
@@ -106,6 +108,19 @@ def write_group(outcomes: Outcomes[FoundSources], output: Output) -> str:
                     one.set_axis_off()
     output.report(page)
     return summary
+
+
+@contextmanager
+def _time_panels(
+    page: Page, caption: str, names: Sequence[str], times: np.ndarray
+) -> Iterator[list[Axes]]:
+    with panels(page, caption, len(names), columns=4, height=1.5) as axes:
+        yield axes
+        for one, name in zip(axes, names, strict=True):
+            one.set_title(name, y=1)  # A given height spares the search for a free one.
+            one.locator_params(nbins=4)
+            mark_onset(one, times)
+        fix_layout(axes, left=0.5, top=0.3, bottom=0.3)
 
 
 def _how_many(page: Page, found: FoundSources) -> None:
