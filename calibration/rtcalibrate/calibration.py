@@ -97,7 +97,7 @@ def run_calibration(
         )
         fit = _fitter(recipe)(training)
         scores = score_predictions(fit.held_out, training.classes, recipe, fit.baseline_name)
-    bad_channels = {}
+    bad_channels: dict[str, str] = {}
     for name in training.cleaned:
         bad_channels |= training.input(name).bad_channels
         for note in getattr(training.input(name).stage, "notes", ()):
@@ -107,7 +107,7 @@ def run_calibration(
     used = [run.recording for run in training.runs]
     model = fit.model.changed(
         markers=dict(training.markers),
-        recipe=recipe_table(recipe),
+        recipe=recipe_table(training.recipe),
         training=tuple(map(describe_recording, used)),
         scores={**scores, **fit.scores, "bad_channels": bad_channels},
     )
@@ -122,8 +122,10 @@ def prepare_training(
 ) -> Training:
     names, markers, runs = label_for_training(recordings, recipe, classes)
     used = [run.recording for run in runs]
-    cleaned = {plan.name: CleanedInput(plan, used) for plan in plan_inputs(recipe, used)}
+    plans = plan_inputs(recipe, used)
+    cleaned: dict[str, CleanedInput] = {plan.name: CleanedInput(plan, used) for plan in plans}
     refuse_repeats(used)
+    recipe = replace(recipe, inputs=tuple(plan.name for plan in plans))
     return Training(recipe, markers, names, runs, cleaned, progress)
 
 

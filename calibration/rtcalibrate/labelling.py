@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,11 @@ def label_for_training(
     markers = parse_classes(given) or parse_classes(recipe.classes)
     if needs_bursts(recipe, recordings, markers):
         recordings, markers = mark_bursts(recordings, recipe, markers)
+    elif recipe.kind == "movement" and not count_markers(recordings):
+        raise UserError(
+            "There are no markers. Record the key presses too, or take the movements from the EMG "
+            "by naming its channels with --set emg.channels=A,B."
+        )
     markers = resolve_classes(markers or _plain_classes(recordings, recipe), recordings)
     implied = {"phases": recipe.phases.unmarked, "movement": recipe.movement.rest}.get(recipe.kind)
     if recipe.kind == "movement":
@@ -75,6 +81,8 @@ def label_runs(
         run = Run.whole(recording, classes, markers)
         if recipe.kind == "phases":
             run = timed_cues(run, recipe.phases, classes)
+        elif recipe.kind == "movement":
+            run = replace(run, is_self_paced=True)
         if len(run.onsets):
             runs.append(run)
         else:

@@ -17,7 +17,7 @@ def describe_recording(recording: Recording) -> dict[str, str]:
     else:
         digest = hashlib.sha256()
         for samples, _ in recording.main.pieces():
-            digest.update(samples)
+            digest.update(samples.data)
     name = recording.name.encode("utf-8", "replace").decode()
     return {"name": name, "sha256": digest.hexdigest(), "signal": fingerprint(recording)}
 
@@ -27,7 +27,7 @@ def fingerprint(recording: Recording) -> str:
     main = recording.main
     digest = hashlib.sha256(str(main.n_samples).encode())
     for start in (0, main.n_samples // 2):
-        digest.update(main.read(start, start + _FINGERPRINT_SAMPLES).astype("f4"))
+        digest.update(main.read(start, start + _FINGERPRINT_SAMPLES).astype("f4").data)
     return digest.hexdigest()[:16]
 
 

@@ -19,7 +19,8 @@ class Run:
     """A recording from `start` to `stop`, with the `onsets` and class `labels` of its markers.
 
     A marker holds until `ends`: for its duration if it has one, and at most until the next.
-    `previous` is the label of the last marker before `start`, or -1.
+    `previous` is the label of the last marker before `start`, or -1. With `is_self_paced`, an
+    event begins before its marker.
     """
 
     recording: Recording
@@ -29,6 +30,7 @@ class Run:
     ends: np.ndarray
     labels: np.ndarray
     previous: int = -1
+    is_self_paced: bool = False
 
     @classmethod
     def whole(
@@ -90,11 +92,14 @@ def split_blocks(runs: Sequence[Run], count: int) -> list[Split]:
 
 
 def _blocks(run: Run, count: int) -> list[tuple[Run, int]]:
-    """Cut a run into blocks with equally many markers. Cuts fall just before a marker."""
+    """Cut a run into blocks with equally many markers. No cut falls within an event."""
     firsts = np.unique(np.arange(1, count) * len(run.onsets) // count)
     firsts = firsts[firsts > 0]
     firsts = firsts[run.onsets[firsts] > run.start]
-    edges = [run.start, *run.onsets[firsts], run.stop]
+    cuts = run.onsets[firsts]
+    if run.is_self_paced:
+        cuts = (cuts + run.onsets[firsts - 1]) / 2
+    edges = [run.start, *cuts, run.stop]
     return [(run.between(start, stop), fold) for fold, (start, stop) in enumerate(pairwise(edges))]
 
 

@@ -81,7 +81,8 @@ def test_evaluate_takes_other_markers(model_file, motor_runs):
 
 def test_a_trial_model_is_evaluated_with_other_markers():
     train, test = (simulate("erp", seconds=60, rate=128, channels=8, seed=n) for n in range(2))
-    model = calibrate(train, "erp", overrides=["validation.folds=2"])
+    model = calibrate(train, "erp", overrides=["validation.folds=2", "inputs=eeg,emg"])
+    assert model.recipe["inputs"] == ["eeg"]  # There is no EMG.
     renamed = replace(test, markers=tuple(m._replace(text=f"x{m.text}") for m in test.markers))
     scores = evaluate(model, renamed, classes={name: f"x{name}" for name in model.classes})
     assert scores == evaluate(model, test) and scores["auc"] > 0.8

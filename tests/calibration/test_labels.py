@@ -100,6 +100,11 @@ def test_folds_test_each_moment_once_and_never_train_on_it(count):
     assert (sum(coverage(test) for _, test in splits) == 1).all()
 
 
+def test_blocks_of_key_presses_are_cut_between_movements():
+    found = labelled(every(4, ["left", "right"] * 6, 2), recipe="self-paced")
+    assert [test[0].start for _, test in split_runs(found.runs, 4)] == [0, 12, 24, 36]
+
+
 def test_recordings_of_one_class_each_are_cut_into_blocks():
     recordings = [marked(every(5, [name] * 12)) for name in "ab"]
     splits = split_runs(label_for_training(recordings, load_recipe("motor"), None).runs, 4)

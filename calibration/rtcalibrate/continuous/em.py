@@ -11,6 +11,7 @@ from rtdecode.inference.network import Covariance
 from rtdecode.inference.paths import smooth
 
 _CONVERGED = 1e-4  # nats a step
+_HASTES = (1.0, 1.5, 2.0, 3.0)
 
 
 class Modality(NamedTuple):
@@ -45,7 +46,7 @@ def learn(
     unbroken sequences.
     """
     states = len(graph.pairs)
-    path = graph.even_path(brain)
+    path = _first_path(graph, modalities, brain)
     occupancy = np.vstack([np.eye(states), np.zeros(states)])[path]
     counts = occupancy[:-1].T @ occupancy[1:]
     chains = graph.chains_from(counts)
@@ -78,6 +79,25 @@ def memberships(graph: MovementGraph, modality: Modality, occupancy: np.ndarray)
     """How much each valid step belongs to each of a modality's sub-states."""
     groups = graph.pairs[:, int(modality.follows)]
     return (occupancy @ np.eye(groups.max() + 1)[groups])[modality.valid]
+
+
+def _first_path(
+    graph: MovementGraph, modalities: Sequence[Modality], brain: np.ndarray
+) -> np.ndarray:
+    """An EMG chain waits in its last sub-state. A wrong guess at how long traps EM."""
+
+    def explained(path: np.ndarray) -> float:
+        total = 0.0
+        for modality in (each for each in modalities if each.follows):
+            rows = modality.valid & (path >= 0)
+            groups = graph.pairs[path[rows], 1]
+            counts = np.maximum(np.bincount(groups), 1)
+            total += sum(
+                (np.bincount(groups, x) ** 2 / counts).sum() for x in modality.values[rows].T
+            )
+        return total
+
+    return max((graph.guessed_path(brain, haste) for haste in _HASTES), key=explained)
 
 
 def _refit(

@@ -16,6 +16,7 @@ from rtdecode.inference.network import Network
 from rtdecode.model import Input, Model
 
 _INNER_FOLDS = 3
+_ENOUGH_HELD_OUT = 280.0  # s, for a handful of parameters
 _TEMPERING_FACTORS = (0.5, 0.7, 1.0, 1.4)
 _TEMPERING_PULL = 0.03  # nats a step for each squared log factor: held-out data are few
 _DOUBT = 1e-4  # the least mass of a class, which bounds the cost of a confident error
@@ -63,11 +64,15 @@ def _calibration(training: Training, task: Task, shares: np.ndarray) -> tuple[fl
     factors = _TEMPERING_FACTORS if recipe.emissions.tempering == "auto" else (1.0,)
     masses: dict[float, list[np.ndarray]] = {factor: [] for factor in factors}
     truths = []
+    seconds = 0.0
     for train, test in split_blocks(training.runs, _INNER_FOLDS):
+        if seconds >= _ENOUGH_HELD_OUT:
+            break
         try:
             front_ends, network = _prepared(task.draft(sources, train), recipe)
         except UserError:
             continue  # Too little is left in this fold; the others, or the usual values, will do.
+        seconds += sum(run.stop - run.start for run in test)
         for run in test:
             seen = observe(sources, front_ends, run)
             truth = task.truth(run, seen.t)

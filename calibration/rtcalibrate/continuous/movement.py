@@ -54,9 +54,6 @@ class MovementTask:
         crowded = np.diff(run.onsets) < np.ptp(self._edges) + least_rest
         for earlier in np.flatnonzero(crowded):
             brain[bounds[earlier, 0] : bounds[earlier + 1, -1]] = -1
-        if run.previous >= 0 or run.stop < run.recording.main.end:
-            # A block's neighbour may begin with a movement whose intent lies in this one.
-            brain[(times > run.stop + self._edges[0]) & (brain == 0)] = -1
         return brain
 
     def draft(self, sources: Sequence[FittedInput], runs: Sequence[Run]) -> Draft:

@@ -98,12 +98,15 @@ class MovementGraph:
         weights = [(t + _PRIOR_COUNT) * ok for t, ok in zip(tallies, self.allowed, strict=True)]
         return Chains(*(each / each.sum(axis=1, keepdims=True) for each in weights))
 
-    def even_path(self, brain: np.ndarray) -> np.ndarray:
-        """Joint states that pass evenly through each chain, for brain states; -1 where unknown."""
+    def guessed_path(self, brain: np.ndarray, haste: float = 1.0) -> np.ndarray:
+        """Joint states that pass evenly through each chain, for brain states; -1 where unknown.
+
+        With `haste` above 1, the EMG chains reach their last sub-state sooner.
+        """
         muscle_of = {sub.brain: sub.muscle for sub in self.leading}
         muscle = np.array([*(muscle_of[each] for each in range(len(muscle_of))), -1])[brain]
         lead = _spread(brain, _column(self.leading, "brain"))
-        follow = _spread(muscle, _column(self.following, "label"))
+        follow = _spread(muscle, _column(self.following, "label"), haste)
         state_of = np.full((len(self.leading), len(self.following)), -1)
         state_of[tuple(self.pairs.T)] = np.arange(len(self.pairs))
         return np.where(brain >= 0, state_of[lead, follow], -1)
@@ -123,10 +126,11 @@ def _stay_or_advance(chain_of: np.ndarray) -> np.ndarray:
     return (np.eye(count) + np.eye(count, k=1) > 0) & (chain_of[:, None] == chain_of)
 
 
-def _spread(values: np.ndarray, value_of_state: np.ndarray) -> np.ndarray:
+def _spread(values: np.ndarray, value_of_state: np.ndarray, haste: float = 1.0) -> np.ndarray:
     """Share each stretch of one value evenly among the sub-states that have that value."""
     starts = np.flatnonzero(np.diff(values, prepend=-2))
     lengths = np.diff([*starts, len(values)])
     position = (np.arange(len(values)) - np.repeat(starts, lengths)) / np.repeat(lengths, lengths)
     first = np.searchsorted(value_of_state, np.maximum(values, 0))
-    return first + (position * np.bincount(value_of_state)[np.maximum(values, 0)]).astype(int)
+    count = np.bincount(value_of_state)[np.maximum(values, 0)]
+    return first + np.minimum((haste * position * count).astype(int), count - 1)

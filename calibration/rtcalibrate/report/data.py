@@ -41,7 +41,7 @@ def add_data(page: Page, model: Model, training: Training, rejected: Sequence[fl
     rows = []
     for run, entry, share in zip(training.runs, model.training, rejected, strict=True):
         counts = np.bincount(run.labels, minlength=len(model.classes))
-        marked = (f"{name} {n}" for name, n in zip(model.classes, counts, strict=True) if n)
+        marked = (f"{name} ({n}×)" for name, n in zip(model.classes, counts, strict=True) if n)
         rows.append(
             [run.name, run.stop - run.start, listing(marked), 100 * share, entry["sha256"][:12]]
         )

@@ -13,12 +13,17 @@ from rtdecode.model import Model
 _COLUMNS = 6
 _MOST_MAPS = 18
 _MOST_NODES = 14
+_EVOKED = "Each class's mean response in µV, at the latency where the classes differ most."
+_FILTERED = (
+    "A numbered pattern is the source that a band's spatial filter picks up, scaled to a peak of "
+    "1. A named one is how a class differs from the mean; those of one band share a scale."
+)
 _BEND = 0.12
 _RARE = 0.05  # of the ways out of a node
 
 
 def add_patterns(
-    page: Page, patterns: Mapping[str, np.ndarray], channels: Sequence[str], unit: str
+    page: Page, patterns: Mapping[str, np.ndarray], channels: Sequence[str], is_evoked: bool
 ) -> None:
     page.heading("Scalp patterns")
     shown = list(patterns.items())[:_MOST_MAPS]
@@ -27,11 +32,8 @@ def add_patterns(
         return
     rows = -(-len(shown) // _COLUMNS)
     columns = -(-len(shown) // rows)
-    caption = (
-        "A numbered pattern is the source that a band's spatial filter picks up, scaled to a peak "
-        "of 1. A named one is a class's own map; those of one band share a scale. Patterns at the "
-        "front or the rim point to the eyes or to muscles."
-    )
+    caption, unit = (_EVOKED, "µV") if is_evoked else (_FILTERED, "")
+    caption += " A pattern at the front or the rim points to the eyes or to muscles."
     limit = max(float(np.abs(values).max()) for _, values in shown)
     size = {"width": max(4.4, 1.5 * columns + 0.6), "height": 1.75 * rows + 0.2}
     with page.figure(caption, rows, columns, squeeze=False, **size) as grid:
@@ -106,9 +108,9 @@ def _draw_graph(
     axes.set(xlim=(-1.35, 1.35), ylim=(-1.3, 1.3))
     axes.set_axis_off()
     pixels, boxes = np.divide(axes.figure.bbox.size, (2.7, 2.6)), []
-    for place, text, label in zip(places, texts, labels, strict=True):
+    for (x, y), text, label in zip(places, texts, labels, strict=True):
         frame = {"boxstyle": "round,pad=0.4", "fc": "white", "ec": colour(label), "lw": 2}
-        boxes.append(axes.text(*place, text, ha="center", va="center", bbox=frame, zorder=2))
+        boxes.append(axes.text(x, y, text, ha="center", va="center", bbox=frame, zorder=2))
     for origin, target in np.argwhere(chances >= _RARE):
         start, stop = places[origin], places[target]
         arrow = FancyArrowPatch(
@@ -127,7 +129,7 @@ def _draw_graph(
         # On the arc, short of its middle, where arrows cross. It bends on the page, not in data.
         way, along = (stop - start) * pixels, 0.42
         bend = 2 * along * (1 - along) * _BEND * np.array([way[1], -way[0]])
-        place = start + (along * way + bend) / pixels
+        x, y = start + (along * way + bend) / pixels
         backing = {"fc": "white", "ec": "none", "pad": 1}
         text = f"{chances[origin, target]:.0%}"
-        axes.text(*place, text, ha="center", va="center", fontsize=8, bbox=backing, zorder=4)
+        axes.text(x, y, text, ha="center", va="center", fontsize=8, bbox=backing, zorder=4)

@@ -33,7 +33,7 @@ def report_page(calibration: "Calibration", name: str = "") -> Page:
         performance.add_errors(page, *labelled_steps(held_out), model.classes, "steps")
         steps.add_posteriors(page, held_out, model.classes)
         steps.add_delay(page, held_out, model.classes, training.recipe)
-    decoder.add_patterns(page, fit.patterns, model.channels, "µV" if model.trials else "")
+    decoder.add_patterns(page, fit.patterns, model.channels, model.trials is not None)
     decoder.add_transitions(page, model)
     data.add_data(page, model, training, rejected)
     data.add_recipe(page, model)
