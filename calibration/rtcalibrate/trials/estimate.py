@@ -124,7 +124,7 @@ def _fit(training: Training, runs: tuple[Run, ...]) -> Model:
         )
     bias: np.ndarray | float = 0.0
     # Neighbouring fixations share their class, so what is left of them belongs to the template.
-    if responses and not (recipe.gaze and recipe.gaze.lock == "fixation"):
+    if responses and not recipe.gaze:
         regressed = regress_class_means(settings, front_end, trials, features, runs, len(classes))
         averages = [epochs.values[epochs.labels == c].mean(axis=0) for c in range(len(classes))]
         bias = np.array(averages) - regressed
