@@ -48,6 +48,14 @@ def test_the_pupil_adds_to_the_eeg(model, new_run):
     assert evaluate(both, new_run)["log_loss"] < evaluate(model, new_run)["log_loss"] - 0.04
 
 
+def test_trials_can_be_locked_to_the_stimulus_instead(new_run):
+    overrides = {**QUICK, "gaze.lock": "marker", "trial.stop": 1.5, "inputs": ["eeg", "gaze"]}
+    model = calibrate(free_viewing(240.0, seed=1, channels=10)[0], "gaze", overrides=overrides)
+    onsets = [decision.onset for decision in decode_recording(model, new_run).decisions]
+    assert onsets == pytest.approx([marker.time for marker in new_run.markers])
+    assert evaluate(model, new_run)["auc"] > 0.9
+
+
 def test_the_decoder_never_learns_the_class_from_the_markers(model):
     recording = free_viewing(20.0, seed=3, channels=10)[0]
     blind = Recording(

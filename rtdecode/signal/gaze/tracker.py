@@ -78,7 +78,7 @@ class GazeTracker:
             [(position[f"{e}_x"], position[f"{e}_y"], position.get(f"{e}_pupil", -1)) for e in eyes]
         )
         self._clock = detector.new_clock(info.rate)
-        self._leader = None if self.settings.eye == "auto" else self.settings.eye
+        self._leader: str | None = None if self.settings.eye == "auto" else self.settings.eye
         self._open: dict[str, tuple[EyeEvent, _Place]] = {}
         self._last_seen: dict[str, float] = {}
         self._blink: EyeEvent | None = None
@@ -99,8 +99,8 @@ class GazeTracker:
 
     def push(self, chunk: np.ndarray, stamps: np.ndarray) -> Seen | None:
         """Take samples (n, channels) and their raw stamps (n,). None if nothing happened."""
-        chunk = np.require(chunk, np.float64, "CW")
-        stamps = np.require(stamps, np.float64, "CW")
+        chunk = np.require(chunk, np.float64, ("C", "W"))
+        stamps = np.require(stamps, np.float64, ("C", "W"))
         if stamps.ndim != 1 or chunk.shape != (len(stamps), len(self.info.channels)):
             raise UserError(
                 f"Gaze samples have shape {chunk.shape} and stamps {stamps.shape}. Give "

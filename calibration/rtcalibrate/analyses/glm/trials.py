@@ -64,7 +64,7 @@ def place_events(
     for name, regressor in design.items():
         if name == STIMULUS:
             owner = np.flatnonzero([trial.run == run for trial in trials])
-            times = np.array([trials[index].onset for index in owner])
+            times = np.array([trials[index].onset for index in owner.tolist()])
         else:
             times = np.unique(class_events(recording, {name: regressor.markers})[0])
             owner = owners(trials, run, times, stop)
