@@ -39,7 +39,9 @@ def test_log_evidence_is_the_gaussian_marginal_likelihood_at_ems_variances(corre
 
     null = evidence.null_log_evidence(50)
     ours = null + evidence.log_bayes_factors(np.array(correlation), 50)
-    assert ours == pytest.approx(direct(*evidence.variances(np.array(correlation), 50)), abs=1e-9)
+    explained = max(50 * correlation**2, 1)
+    noise = (50 - explained) / 49
+    assert ours == pytest.approx(direct(noise, explained - noise), abs=1e-9)
     assert ours == pytest.approx(direct(*em(x, y)), abs=1e-3)
     constant = np.full(50, 50**-0.5)
     assert null == pytest.approx(direct(*em(constant, y), constant), abs=1e-3)

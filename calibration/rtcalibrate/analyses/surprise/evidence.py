@@ -2,7 +2,8 @@
 
 The model is y = x θ + ε, with θ ~ N(0, λ₂) and ε ~ N(0, λ₁ I), for z-scored y and a centred x of
 length 1. The two variances that EM converges to have a closed form, and at them the free energy
-equals the marginal likelihood N(y; 0, λ₁ I + λ₂ x x'). All depends on b = x'y alone.
+equals the marginal likelihood N(y; 0, λ₁ I + λ₂ x x'). All depends on b = x'y alone:
+with e = max(b², 1), λ₁ = (n - e) / (n - 1) and λ₂ = e - λ₁.
 """
 
 import math
@@ -33,13 +34,6 @@ def unit_rows(values: np.ndarray) -> np.ndarray:
     lengths = np.linalg.norm(centred, axis=-1, keepdims=True)
     varies = lengths > 1e-9 * np.abs(values).max(axis=-1, keepdims=True)
     return np.asarray(centred / np.where(varies, lengths, np.inf))
-
-
-def variances(correlations: np.ndarray, trials: int) -> tuple[np.ndarray, np.ndarray]:
-    """λ₁ and λ₂ at the maximum, given the correlation of x and y. λ₂ is 0 unless b² passes 1."""
-    explained = np.maximum(trials * correlations**2, 1)
-    noise = (trials - explained) / (trials - 1)
-    return noise, explained - noise
 
 
 def log_bayes_factors(correlations: np.ndarray, trials: int) -> np.ndarray:
