@@ -71,7 +71,7 @@ def test_linear_fits_equal_scikit_learns_on_dependent_sources():
             assert fits.correlations[time, :, index] == pytest.approx(correlations)
 
 
-@pytest.mark.parametrize(("trials", "ring"), [(37, 37), (101, 100), (512, 256)])
+@pytest.mark.parametrize(("trials", "ring"), [(37, 37), (101, 100), (1024, 512)])
 def test_turning_rings_equals_refitting_each_permutation(trials, ring):
     rng = np.random.default_rng(0)
     sources = unit_columns(rng.normal(size=(5, 3, trials)), np.zeros(trials))
