@@ -175,7 +175,10 @@ def read_table(path: Path | str) -> Table:
         ]
     kept = tuple(index for index, name in enumerate(header) if name)
     names = tuple(header[index].removeprefix("'") for index in kept)
-    decimal_comma = delimiter != "," or _has_decimal_commas(cells for _, cells in records[1:])
+    examined = [cell for _, cells in records[1:] for cell in cells]
+    decimal_comma = _has_decimals(examined, ",") or not (
+        delimiter == "," or _has_decimals(examined, ".")
+    )
     return Table(path, names, decimal_comma, text, delimiter, line, kept)
 
 
@@ -257,7 +260,7 @@ def _has_number(records: Sequence[tuple[int, list[str]]]) -> bool:
     return any(is_number(cell) for _, cells in records for cell in cells)
 
 
-def _has_decimal_commas(rows: Iterable[Sequence[str]]) -> bool:
-    """Whether quoted cells of a comma-separated table show a comma that cannot be thousands."""
-    pattern = re.compile(r"[+-]?(\d+,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+)")
-    return any(pattern.fullmatch(cell) for cells in rows for cell in cells)
+def _has_decimals(cells: Iterable[str], mark: str) -> bool:
+    """Whether a cell shows this mark where it cannot separate thousands."""
+    pattern = re.compile(rf"[+-]?(\d+[{mark}](\d{{1,2}}|\d{{4,}})|(0|\d{{4,}})[{mark}]\d+)")
+    return any(map(pattern.fullmatch, cells))

@@ -83,3 +83,9 @@ def test_numbers():
     assert math.isnan(parse_number("n/a"))
     with pytest.raises(ValueError):
         parse_number("1,234")
+
+
+def test_a_comma_beside_decimal_points_is_not_taken_for_one(tmp_path):
+    (tmp_path / "trials.tsv").write_text("contrast\trt\n0.25\t950\n0.5\t1,200\n")
+    with pytest.raises(UserError, match="line 3: '1,200'"):
+        read_table(tmp_path / "trials.tsv").numbers("rt")

@@ -115,7 +115,7 @@ def _backend(cluster: str | None) -> Iterator[tuple[type[Exception], ...]]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise UserError("--cluster needs Dask. Run: pip install 'rtdecode[cluster]'") from None
+        raise UserError("--cluster needs Dask. Run: pip install 'dask[distributed]'") from None
     try:
         client = Client(cluster, timeout=_CONNECT_TIMEOUT)
     except (OSError, ValueError) as error:

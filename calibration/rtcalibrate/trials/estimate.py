@@ -8,7 +8,7 @@ from rtcalibrate.runs import Run, split_runs
 from rtcalibrate.training import Training
 from rtcalibrate.trials.epochs import Epochs, cut_epochs, join_inputs, without_responses
 from rtcalibrate.trials.filters import fit_front_end
-from rtcalibrate.trials.overlap import fit_responses, regress_class_means
+from rtcalibrate.trials.overlap import fit_responses
 from rtcalibrate.trials.predict import filter_epochs
 from rtcalibrate.trials.scalp_maps import fit_map_network
 from rtcalibrate.trials.templates import fit_sharpness, fit_templates
@@ -122,18 +122,10 @@ def _fit(training: Training, runs: tuple[Run, ...]) -> Model:
             f"A trial would hold {trials.steps} steps of {epochs.values.shape[2]} features, above "
             f"the limit of {MAX_TRIAL_VALUES} values. Lower trial.rate, or use fewer features."
         )
-    bias: np.ndarray | float = 0.0
-    # Neighbouring fixations share their class, so what is left of them belongs to the template.
-    if responses and not recipe.gaze:
-        regressed = regress_class_means(settings, front_end, trials, features, runs, len(classes))
-        averages = [epochs.values[epochs.labels == c].mean(axis=0) for c in range(len(classes))]
-        bias = np.array(averages) - regressed
     around_zero = [
         each.ac_coupled and m == "amplitude" for each in front_ends for m in each.measures
     ]
-    templates = fit_templates(
-        epochs, len(classes), settings, step_rate, np.array(around_zero), bias
-    )
+    templates = fit_templates(epochs, len(classes), settings, step_rate, np.array(around_zero))
     return Model(classes=classes, inputs=inputs, trials=trials.changed(templates=templates))
 
 

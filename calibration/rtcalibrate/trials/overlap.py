@@ -10,7 +10,7 @@ from rtcalibrate.runs import Run
 from rtcalibrate.trials.epochs import marker_times
 from rtcalibrate.trials.settings import TrialSettings
 from rtdecode.errors import UserError
-from rtdecode.model.trials import Response, Trials, first_rows
+from rtdecode.model.trials import Response, first_rows
 from rtdecode.names import marker_key
 from rtdecode.signal.extractor import Features
 from rtdecode.signal.frontend import FrontEnd
@@ -28,48 +28,16 @@ def fit_responses(
     if not groups:
         return ()
     length = max(1, round(settings.neighbour_length * front_end.step_rate))
-    times = [{name: marker_times(run, keys) for name, keys in groups.items()} for run in runs]
-    # Pupil and gaze do not lie around zero, and their level is no response to anything.
-    levels = [f.values[run.rows(f.t)].mean(axis=0) for f, run in zip(features, runs, strict=True)]
-    centred = [f._replace(values=f.values - at) for f, at in zip(features, levels, strict=True)]
-    found = _regress(front_end, centred, runs, times, length, settings.ridge)
+    regression = Deconvolution(dict.fromkeys(groups, (0, length - 1)), features[0].values.shape[1])
+    for run, (t, values, valid) in zip(runs, features, strict=True):
+        rows, usable = run.rows(t), np.zeros_like(valid)
+        usable[rows] = valid[rows]
+        times = {name: marker_times(run, keys) for name, keys in groups.items()}
+        onsets = {name: first_rows(front_end, t, at[at >= t[0]]) for name, at in times.items()}
+        # Pupil and gaze do not lie around zero, and their level is no response to anything.
+        regression.add(values - values[rows].mean(axis=0), onsets, usable)
+    found = regression.solve(settings.ridge, diagnose=False).responses
     return tuple(Response(markers=keys, values=found[name]) for name, keys in groups.items())
-
-
-def regress_class_means(
-    settings: TrialSettings,
-    front_end: FrontEnd,
-    trials: Trials,
-    features: Sequence[Features],
-    runs: Sequence[Run],
-    n_classes: int,
-) -> np.ndarray:
-    """Each class's response (classes, steps, features), free of the trials that overlap it."""
-    times = [
-        {str(label): run.onsets[run.labels == label] + trials.start for label in range(n_classes)}
-        for run in runs
-    ]
-    length = (trials.steps - 1) * trials.stride + 1
-    found = _regress(front_end, features, runs, times, length, settings.ridge)
-    return np.array([response[:: trials.stride] for response in found.values()])
-
-
-def _regress(
-    front_end: FrontEnd,
-    features: Sequence[Features],
-    runs: Sequence[Run],
-    times: Sequence[Mapping[str, np.ndarray]],
-    length: int,
-    ridge: float,
-) -> dict[str, np.ndarray]:
-    windows = dict.fromkeys(times[0], (0, length - 1))
-    regression = Deconvolution(windows, features[0].values.shape[1])
-    for run, (t, values, valid), events in zip(runs, features, times, strict=True):
-        usable = np.zeros_like(valid)
-        usable[run.rows(t)] = valid[run.rows(t)]
-        onsets = {name: first_rows(front_end, t, at[at >= t[0]]) for name, at in events.items()}
-        regression.add(values, onsets, usable)
-    return regression.solve(ridge, diagnose=False).responses
 
 
 def _expand(

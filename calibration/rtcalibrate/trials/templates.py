@@ -22,12 +22,8 @@ def fit_templates(
     settings: TrialSettings,
     step_rate: float,
     clippable: np.ndarray,
-    overlap_bias: np.ndarray | float = 0.0,
 ) -> Templates:
-    """From clean epochs. Only the `clippable` features, which lie around zero, are clipped.
-
-    `overlap_bias` (classes, steps, features) is what overlap adds to a class's plain average.
-    """
+    """From clean epochs. Only the `clippable` features, which lie around zero, are clipped."""
     clip = None
     if settings.clip:
         deviations = 1.4826 * np.median(np.abs(epochs.values), axis=(0, 1))
@@ -48,7 +44,6 @@ def fit_templates(
         weights /= weights.mean()
 
     counts = members.sum(axis=0)
-    means = means - overlap_bias
     if settings.denoise and n_classes > 1:
         means = _denoised(means, counts, whitening, settings.denoise * step_rate)
     prior = counts if settings.prior == "shares" else np.ones(n_classes)

@@ -78,7 +78,7 @@ class _Watcher:
     ) -> None:
         if message.topic == "status":
             self.was_running |= message["state"] == "running"
-            self._lost = message["lost"]
+            self._lost = message["lost"] or 0
             self._compute = (message["compute"] or {}).get("p50", self._compute)
         elif message.topic == "gaze":
             self._eye_events += message["phase"] == "ended"
@@ -94,7 +94,7 @@ class _Watcher:
                 for row, trial in enumerate(message["trial"]):
                     self._ended[trial] = self._frame(message, row, origin)
             else:
-                for row in np.flatnonzero(message["valid"]):
+                for row in np.flatnonzero(message["valid"]).tolist():
                     self._times.append(message["t"][row] - origin)
                     self._decided.append(int(np.argmax(message["p"][row])))
                 show(self._frame(message, -1, origin))

@@ -128,7 +128,7 @@ def _start(entry, model, path: Path, steps, lifetime: float, stack: ExitStack) -
         if entry == "mne-lsl":  # It takes samples before its callback is in place.
             next((line for line in process.stdout if line.startswith("ready")), None)
     if not (address and outlet.wait_for_consumers(_PATIENCE)):
-        raise RuntimeError(f"{entry} did not connect. Is rtdecode[bench] installed?")
+        raise RuntimeError(f"{entry} did not connect. Is the bench extra installed?")
     return _Entrant(outlet, psutil.Process(process.pid), address)
 
 
