@@ -1,10 +1,12 @@
 """Fitting a continuous decoder, calibrating it on inner folds, and testing it on outer ones."""
 
 import numpy as np
+from msgspec.structs import replace
 
 from rtcalibrate.continuous.observations import Observations, observe
 from rtcalibrate.continuous.output import Output, fit_output, usual_output
 from rtcalibrate.continuous.task import Draft, Task
+from rtcalibrate.continuous.tasks import task_of
 from rtcalibrate.inputs import FittedInput
 from rtcalibrate.predictions import StepPredictions
 from rtcalibrate.recipes.recipe import Recipe
@@ -30,7 +32,7 @@ def fit_model(training: Training, task: Task) -> Model:
     )
     counts = np.bincount(truth[truth >= 0], minlength=len(training.classes)) + 1
     shares = counts / counts.sum()
-    factor, output = _calibration(training, task, shares)
+    factor, output = _calibration(training, shares)
     network = _tempered(network, factor).changed(
         sharpness=output.sharpness, bias=output.bias - recipe.output.balance * np.log(shares)
     )
@@ -57,9 +59,12 @@ def sources_of(training: Training) -> list[FittedInput]:
     return [training.input(name) for name in training.cleaned]
 
 
-def _calibration(training: Training, task: Task, shares: np.ndarray) -> tuple[float, Output]:
+def _calibration(training: Training, shares: np.ndarray) -> tuple[float, Output]:
     """The factor on the first input's tempering, and the output, that do best on inner folds."""
     recipe, sources = training.recipe, sources_of(training)
+    # Further rounds of EM take most of the time, and hardly change how sure a network is.
+    brief = replace(recipe.movement, iterations=min(recipe.movement.iterations, 1))
+    task = task_of(replace(recipe, movement=brief), training.classes)
     sharpness = None if recipe.output.sharpness == "auto" else recipe.output.sharpness
     factors = _TEMPERING_FACTORS if recipe.emissions.tempering == "auto" else (1.0,)
     masses: dict[float, list[np.ndarray]] = {factor: [] for factor in factors}
