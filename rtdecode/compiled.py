@@ -43,7 +43,8 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
-    dispatcher = numba.njit(fastmath=fastmath, nogil=True, error_model="numpy")(function)
+    # The GIL is kept: a kernel is over sooner than another thread would give it back.
+    dispatcher = numba.njit(fastmath=fastmath, error_model="numpy")(function)
     if _config.DISABLE_JIT:
         return function
     usual_folder = _config.CACHE_DIR

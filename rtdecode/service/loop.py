@@ -225,7 +225,7 @@ class Service:
                 if decoding.uses_markers:
                     self._take_queued_events()
                 steps = decoding.decoder.push_in_place(chunk, stamps, slot)
-                if not self.paused and (len(steps) or steps.decisions):
+                if not self.paused:
                     self._send(steps, decoding.classes, newest, heard)
             for hook in hooks.samples:
                 hook(inlet, chunk, stamps)
@@ -234,7 +234,7 @@ class Service:
             hook(inlet, raw, raw_stamps)
 
     def _send(self, steps: Steps, classes: tuple[str, ...], newest: float, heard: float) -> None:
-        if len(steps):
+        if has_steps := steps.t.size:
             fields = posterior_fields(steps, classes, newest)
             if "posterior" in self.withheld:
                 self.publish("posterior", fields)
@@ -246,7 +246,7 @@ class Service:
                     hook("posterior", fields)
         for decision in steps.decisions:
             self.publish("decision", decision_fields(decision))
-        if len(steps):
+        if has_steps:
             for hook in self._hooks.steps:
                 hook(steps)
 

@@ -54,6 +54,11 @@ class Recipe(Section, frozen=True, kw_only=True):
             raise UserError("The recipe has no features. Add a [features.NAME] table.")
         if self.kind == "movement" and "gaze" in self.inputs:
             raise UserError("A movement recipe takes the inputs eeg and emg, but not gaze.")
+        if self.kind == "trial" and (self.emissions.components > 1 or self.emissions.drift_time):
+            raise UserError(
+                "emissions.components and emissions.drift_time need a continuous recipe. Leave "
+                "them out of this trial-locked one."
+            )
 
     @property
     def active_features(self) -> dict[str, FeatureSettings]:

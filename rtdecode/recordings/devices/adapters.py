@@ -1,6 +1,7 @@
 """Turning a stream's raw chunks into microvolts and markers."""
 
 import re
+from bisect import insort
 from dataclasses import replace
 from typing import Any
 
@@ -125,12 +126,10 @@ class SignalAdapter(Adapter):
         samples = self.in_microvolts(chunk)
         if self.delay:
             stamps = stamps - self.delay
-        markers = [
-            Marker(float(stamps[index]), str(code))
-            for column, decoder in self._triggers
-            for index, code in decoder.push(chunk[:, column])
-        ]
-        markers.sort()
+        markers: list[Marker] = []
+        for column, decoder in self._triggers:
+            for index, code in decoder.push(chunk[:, column]):
+                insort(markers, Marker(float(stamps[index]), str(code)))
         self._seen += len(samples)
         if self._seen > self._next_inspection:
             self._inspect(samples)

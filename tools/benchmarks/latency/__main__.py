@@ -1,6 +1,6 @@
 """Latency from an LSL push to a ZeroMQ subscriber: rtdecode beside the alternatives.
 
-    python -m tools.benchmarks.latency [--rounds N] [--only peers|scaling|start]
+    python -m tools.benchmarks.latency [--rounds N] [--only peers|own|scaling|start]
 
 Every relay is a process of its own. All stay alive, and are fed in shuffled turns of half a
 second, so compare ratios within a table. The model is the motor recipe on all the channels of a
@@ -24,6 +24,7 @@ import psutil
 from rtdecode.cli.serving import private_lsl, serving
 from rtdecode.client import Client
 from rtdecode.streams import lsl
+from tools.benchmarks.latency.own_time import time_own_work
 from tools.benchmarks.latency.race import OURS, Result, race
 from tools.benchmarks.latency.relays import RELAYS
 from tools.benchmarks.latency.workloads import Workload
@@ -100,7 +101,7 @@ def time_start(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rounds", type=int, default=20, help="turns for each relay")
-    parser.add_argument("--only", choices=("peers", "scaling", "start"))
+    parser.add_argument("--only", choices=("peers", "own", "scaling", "start"))
     arguments = parser.parse_args()
     logging.getLogger("rtcalibrate").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as name:
@@ -109,7 +110,10 @@ def main() -> None:
         lsl.stay_local()
         if arguments.only in (None, "peers"):
             compare_peers(EVERY_CHUNK, folder, arguments.rounds)
-            compare_peers(Workload(step_rate=None), folder, arguments.rounds)
+            compare_peers(Workload(step_rate=None), folder, 3 * arguments.rounds)
+        if arguments.only in (None, "own"):
+            time_own_work(EVERY_CHUNK, folder)
+            time_own_work(Workload(step_rate=None), folder)
         if arguments.only in (None, "scaling"):
             compare_sizes(folder, max(2, arguments.rounds // 2))
         if arguments.only in (None, "start"):
