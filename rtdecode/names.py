@@ -22,7 +22,8 @@ def find_channels(wanted: Sequence[str], present: Sequence[str], source: str) ->
     if missing:
         raise UserError(
             f"{source} lacks the channel{'s' * (len(missing) > 1)} {listing(missing)}. "
-            f"It has {listing(present, 70)}. Calibrate with --channels that it has."
+            f"It has {listing(present, 70)}. Calibrate with --channels that it has, or name its "
+            "channels with --device names=A,B,..."
         )
     repeated = [name for name in wanted if keys.count(channel_key(name)) > 1]
     if repeated:

@@ -1,3 +1,4 @@
+import logging
 import os
 import tempfile
 import uuid
@@ -45,4 +46,6 @@ def cli(capsys):
         out, err = capsys.readouterr()
         return SimpleNamespace(status=status, out=out, err=err)
 
-    return run
+    yield run
+    for package in ("rtdecode", "rtcalibrate"):  # Their handlers write to a stream that now closes.
+        logging.getLogger(package).handlers.clear()

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from rtcalibrate.recipes.sections import GuardSettings
+from rtdecode.signal.frontend import SILENT_AFTER
 
 _MAD_TO_DEVIATION = 1.4826
 _MOST_SAMPLES = 4000  # enough for a robust scale
@@ -11,6 +12,8 @@ _NOISY = 5.0  # times the median channel's deviation
 _SILENT = 0.02
 _POPPING = 0.15  # share of samples beyond 8 deviations
 _PRECISION_SHRINKAGE = 1e-3
+_LEAST_LIMIT = 50.0  # µV: in very clean data, less would take a response for an artefact
+_FLOOR_SHARE = 0.2  # of a channel's range in its quietest stretches
 
 
 def robust_deviations(values: np.ndarray) -> np.ndarray:
@@ -47,7 +50,18 @@ def amplitude_limits(values: np.ndarray, rate: float, settings: GuardSettings) -
     worst = (np.abs(values) / deviations).max(axis=1)
     lingering = maximum_filter1d(worst, 1 + round(settings.hold * rate))
     affordable = float(np.quantile(lingering, 1 - settings.most_rejected))
-    return max(settings.deviations, affordable * (1 + 1e-6)) * deviations.astype(float)
+    limits = max(settings.deviations, affordable * (1 + 1e-6)) * deviations.astype(float)
+    return np.maximum(limits, _LEAST_LIMIT)
+
+
+def silence_floors(values: np.ndarray, rate: float, settings: GuardSettings) -> np.ndarray | None:
+    """How far each channel must move to count as alive, for cleaned samples in order of time."""
+    if not settings.floor:
+        return None
+    length = max(1, round(SILENT_AFTER * rate))
+    stretches = values[: len(values) // length * length].reshape(-1, length, values.shape[1])
+    quietest = np.quantile(np.ptp(stretches, axis=1), 0.02, axis=0)
+    return np.minimum(_FLOOR_SHARE * quietest.astype(float), settings.floor)
 
 
 def channel_precision(values: np.ndarray, limits: np.ndarray | None) -> np.ndarray:

@@ -116,7 +116,7 @@ def _plan(
             name, channels, recipe.signal, recipe.guard, recipe.active_features, recipe.spatial
         )
     # Bursts and saccades are the signal here, so size alone is no fault.
-    guard = replace(recipe.guard, deviations=0.0, amplitude=0.0, jump=0.0, hold=0.05)
+    guard = replace(recipe.guard, deviations=0.0, amplitude=0.0, floor=0.0, jump=0.0, hold=0.05)
     signal = replace(recipe.signal, reference="none")
     if name == "gaze":
         signal = replace(signal, highpass=0.0, notch=())

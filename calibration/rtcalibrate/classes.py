@@ -116,7 +116,8 @@ def _refuse_shared_markers(classes: Classes) -> None:
             if owners.setdefault(key, name) != name:
                 raise UserError(
                     f"The marker '{key}' is given to both '{owners[key]}' and '{name}'. "
-                    "Give each marker to one class."
+                    "Give each marker to one class. If it means another class in each recording, "
+                    "give each recording its own table with --events."
                 )
 
 

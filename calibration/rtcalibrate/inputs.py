@@ -5,7 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtcalibrate.artefacts import amplitude_limits, channel_precision, find_bad_channels
+from rtcalibrate.artefacts import (
+    amplitude_limits,
+    channel_precision,
+    find_bad_channels,
+    silence_floors,
+)
 from rtcalibrate.channels import signal_with
 from rtcalibrate.cleaning import CleanedInput
 from rtcalibrate.runs import Run
@@ -43,7 +48,9 @@ class FittedInput:
         values = values[:, self._columns]
         limits = amplitude_limits(values, self.work_rate, plan.guard)
         self.guard = cleaned.guard().changed(
-            amplitude=limits, precision=channel_precision(values, limits)
+            amplitude=limits,
+            floor=silence_floors(values, self.work_rate, plan.guard),
+            precision=channel_precision(values, limits),
         )
         if plan.name != "eeg":  # One muscle or eye says little about another.
             self.guard = self.guard.changed(precision=None, dead_share=0.0)

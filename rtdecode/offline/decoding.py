@@ -13,7 +13,7 @@ from rtdecode.inference.look import Look
 from rtdecode.model import Model
 from rtdecode.names import marker_key
 from rtdecode.recordings.recording import Recording, Signal
-from rtdecode.signal.extractor import FeatureExtractor, Features
+from rtdecode.signal.extractor import UNLIKE_CALIBRATION, FeatureExtractor, Features
 from rtdecode.signal.frontend import FrontEnd
 from rtdecode.stepping.steps import Steps
 
@@ -61,6 +61,7 @@ def decode_pieces(
     feeds = {stream: _turns(signal, turn) for stream, signal in used.items()}
     waiting = {stream: piece for stream, feed in feeds.items() if (piece := next(feed, None))}
     marker_times, marked = [marker.time for marker in recording.markers], 0
+    taken = valid = 0
     done, whole = 0, sum(signal.n_samples for signal in used.values())
     while waiting:
         stream = min(waiting, key=lambda each: waiting[each][1][0])
@@ -71,6 +72,7 @@ def decode_pieces(
         marked = max(marked, due)
         steps = decoder.push_in_place(samples, times, stream)
         if len(steps) or steps.decisions:
+            taken, valid = taken + len(steps), valid + int(steps.valid.sum())
             yield steps.copy()
         if piece := next(feeds[stream], None):
             waiting[stream] = piece
@@ -78,6 +80,9 @@ def decode_pieces(
         if progress:
             progress(done / whole)
     yield decoder.finish()
+    if 2 * valid < taken:
+        share = f"{1 - valid / taken:.0%} of the steps of {recording.name} are not valid."
+        log.warning("%s %s", share, UNLIKE_CALIBRATION)
 
 
 def _turns(signal: Signal, seconds: float) -> Iterator[Sequence[np.ndarray]]:

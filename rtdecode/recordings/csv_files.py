@@ -22,6 +22,8 @@ _TIME = re.compile(r"(lsl|unix)?(t|times?|timestamps?|secs?|seconds|datetime)")
 _MARKER = re.compile(
     r"(markers?|events?|triggers?|stim(ulus)?|labels?|class|annotations?|condition)(id|code)?\d*"
 )
+_STATE = re.compile(r"labels?|class|condition")
+_HELD_ROWS = 32  # more than any trigger pulse lasts in such a column
 _LOWEST_LIKELY_RATE = 20.0
 
 
@@ -84,7 +86,7 @@ def _parse(
     table: Table, columns: list[int], time: int | None, events: list[int], notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray, list[tuple[int, str]]]:
     values, times = array("d"), array("d")
-    onsets = []
+    changes: dict[int, list[tuple[int, str]]] = {index: [] for index in events}
     held = dict.fromkeys(events, "")
     row = 0
     for line, cells in table.rows():
@@ -102,13 +104,21 @@ def _parse(
         for index in events:
             if cells[index] != held[index]:
                 held[index] = cells[index]
-                if text := _marker_text(cells[index]):
-                    onsets.append((row, text))
+                changes[index].append((row, _marker_text(cells[index])))
         row += 1
     samples = np.array(values).reshape(row, len(columns))
     if empty := int(np.isnan(samples).sum()):
         notes.append(f"Empty cells count as missing samples: {empty}.")
+    onsets = [each for i in events for each in _onsets(table.header[i], changes[i], row)]
     return samples, np.array(times), onsets
+
+
+def _onsets(name: str, changes: list[tuple[int, str]], rows: int) -> list[tuple[int, str]]:
+    """0 is no event, except in a column of classes that holds each of its values."""
+    lengths = np.diff([*(row for row, _ in changes), rows])
+    held = [n for n, (_, text) in zip(lengths, changes, strict=True) if text not in ("", "0")]
+    has_states = _STATE.match(column_key(name)) and held and np.median(held) >= _HELD_ROWS
+    return [(row, text) for row, text in changes if text and (has_states or text != "0")]
 
 
 def _time(table: Table, cell: str, line: int, index: int) -> float:
@@ -124,7 +134,7 @@ def _time(table: Table, cell: str, line: int, index: int) -> float:
 def _marker_text(cell: str) -> str:
     if re.fullmatch(r"-?\d+([.,]0*)?", cell):
         code = marker_key(cell.replace(",", "."))
-        return "" if code == "0" or code.startswith("-") else code
+        return "" if code.startswith("-") else code
     return "" if is_missing(cell) else cell
 
 

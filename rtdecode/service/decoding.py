@@ -1,16 +1,17 @@
 """A model's decoder, tied to the inlets that feed it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from rtdecode.decoder import Decoder
-from rtdecode.errors import UserError
+from rtdecode.errors import UserError, listing
 from rtdecode.inference.look import Look
 from rtdecode.model import Model
+from rtdecode.names import marker_key
 from rtdecode.signal.extractor import Health, check_fit
 from rtdecode.signal.gaze.settings import GazeSettings
 from rtdecode.signal.gaze.tracker import GazeTracker, has_gaze
@@ -19,6 +20,7 @@ from rtdecode.streams.inlets import Inlet, SignalInlet
 from rtdecode.streams.needs import Need
 
 _PRIMING_TURN = 0.1  # s
+_PATIENT_FOR = 5  # markers
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +57,23 @@ class Decoding:
         self.decoder = Decoder(model, [], look=look)
         self.slots: dict[Inlet, int] = {}
         self._lost_before = self._jumps_before = 0
+        # Markers heard while none has opened a trial. A gaze model finds its own.
+        self._strangers: list[str] | None = [] if model.trials and not model.gaze else None
+
+    def mark(self, time: float, text: str) -> None:
+        self.decoder.mark(time, text)
+        if self._strangers is not None and self.model.trials:
+            if marker_key(text) in self.model.trials.openers:
+                self._strangers = None
+            elif len(self._strangers) < _PATIENT_FOR:
+                self._strangers.append(text)
+
+    def problems(self) -> Iterator[str]:
+        if self.model.trials and self._strangers and len(self._strangers) == _PATIENT_FOR:
+            yield (
+                f"No marker so far ({listing(dict.fromkeys(self._strangers))}) opens a trial. "
+                f"Send this model's ({listing(self.model.trials.openers)}), or calibrate on these."
+            )
 
     def follow(self, signals: Sequence[SignalInlet]) -> None:
         """Attach the inlets that meet the model's needs, and detach those that have gone."""

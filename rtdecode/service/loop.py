@@ -267,7 +267,7 @@ class Service:
         if len(marker.text) > MAX_MARKER_CHARACTERS:
             marker = marker._replace(text=marker.text[:MAX_MARKER_CHARACTERS])
         if self.decoding:
-            self.decoding.decoder.mark(marker.time, marker.text)
+            self.decoding.mark(marker.time, marker.text)
         for hook in self._hooks.marker:
             hook(marker, origin)
         self.publish("marker", {"t": marker.time, "text": marker.text})

@@ -8,12 +8,14 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from rtdecode.service.feeds import backlog
+from rtdecode.signal.extractor import UNLIKE_CALIBRATION
 from rtdecode.streams.inlets import Inlet, SignalInlet
 
 if TYPE_CHECKING:
     from rtdecode.service.loop import Service
 
 _EVERY = 1.0  # s
+_LASTING = 3  # s, longer than a movement
 _TIMED_MESSAGES = 512
 
 log = logging.getLogger(__name__)
@@ -31,6 +33,7 @@ class Status:
         self._problems: list[str] = []
         self._summary: tuple[object, ...] = ()
         self._next = 0.0
+        self._bad_seconds = 0
         self._counted: dict[Inlet, tuple[float, int]] = {}
         self._rates: dict[Inlet, float] = {}
 
@@ -58,6 +61,7 @@ class Status:
             return is_changed
         self._next = now + _EVERY
         self._measure_rates()
+        self._judge_signal()
         return True
 
     def fields(self) -> dict[str, Any]:
@@ -107,6 +111,13 @@ class Status:
             }
         return fields
 
+    def _judge_signal(self) -> None:
+        decoding = self._service.decoding
+        is_bad = decoding is not None and decoding.health().is_mostly_bad
+        self._bad_seconds = self._bad_seconds + 1 if is_bad else 0
+        problem = f"Most channels are bad. {UNLIKE_CALIBRATION}"
+        self.report("signal", problem if self._bad_seconds >= _LASTING else None)
+
     def _measure_rates(self) -> None:
         now, before = perf_counter(), self._counted
         self._counted = {inlet: (now, inlet.received) for inlet in self._service.feeds.signals}
@@ -118,6 +129,7 @@ class Status:
 
     def _gather_problems(self) -> None:
         problems = [*self.missing, *self._service.feeds.problems(), *self._reported.values()]
+        problems += self._service.decoding.problems() if self._service.decoding else ()
         for problem in problems:
             if problem not in self._problems:
                 log.warning(problem)

@@ -7,7 +7,7 @@ import numpy as np
 from rtdecode.binding import variables
 from rtdecode.compiled import inlined
 from rtdecode.lanes import aligned_zeros, padded
-from rtdecode.signal.frontend import FrontEnd
+from rtdecode.signal.frontend import SILENT_AFTER, FrontEnd
 
 _LARGEST = 1e12  # Anything larger counts as infinite, so that no square overflows.
 _IMPUTING_SWEEPS = 8
@@ -21,6 +21,9 @@ class Electrodes(NamedTuple):
     unchanged: np.ndarray  # samples for which the raw value has stayed the same
     faults: np.ndarray  # raw faults since the last cleaned sample
     amplitude: np.ndarray
+    floor: np.ndarray
+    moved_to: np.ndarray  # the cleaned value when it last moved by `floor`
+    silent: np.ndarray  # s since then
     distrust: np.ndarray  # s until the channel is trusted again
     trouble: np.ndarray  # s spent bad, less those spent good
     dead: np.ndarray
@@ -46,6 +49,9 @@ def make_electrodes(front_end: FrontEnd, rate: float) -> Electrodes:
         unchanged=np.zeros(count),
         faults=np.zeros(count),
         amplitude=np.full(count, np.inf) if guard.amplitude is None else guard.amplitude.copy(),
+        floor=np.zeros(count) if guard.floor is None else guard.floor.copy(),
+        moved_to=np.zeros(count),
+        silent=np.zeros(count),
         distrust=np.zeros(count),
         trouble=np.zeros(count),
         dead=np.zeros(count, dtype=bool),
@@ -85,7 +91,12 @@ def judge_sample(electrodes: Electrodes, cleaned: np.ndarray) -> bool:
     for channel in range(count):
         value, limit = cleaned[channel], electrodes.amplitude[channel]
         electrodes.power[channel] += (value**2 - electrodes.power[channel]) * period / _LEVEL_TIME
-        is_faulty = (electrodes.faults[channel] > 0) | (abs(value) > limit)
+        moves = abs(value - electrodes.moved_to[channel]) >= electrodes.floor[channel]
+        electrodes.moved_to[channel] = value if moves else electrodes.moved_to[channel]
+        electrodes.silent[channel] = silent = 0.0 if moves else electrodes.silent[channel] + period
+        is_faulty = (
+            (electrodes.faults[channel] > 0) | (abs(value) > limit) | (silent > SILENT_AFTER)
+        )
         electrodes.faults[channel] = 0.0
         remaining = hold + period / 2 if is_faulty else max(distrust[channel] - period, 0.0)
         distrust[channel] = remaining

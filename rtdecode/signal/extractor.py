@@ -13,6 +13,11 @@ from rtdecode.signal.info import SignalInfo
 from rtdecode.signal.pipeline import BLOCK, MOST_UPSAMPLING, make_pipeline, run_pipeline
 from rtdecode.signal.resampler import resampling_delay
 
+UNLIKE_CALIBRATION = (
+    "The signal is missing, or far larger or smaller than in calibration. Check the cap and the "
+    "reference, or correct its size with --device unit=V or --device scale=X."
+)
+
 
 class Features(NamedTuple):
     """A row a step: its time (n,), its values (n, features), and whether to trust them (n,)."""
@@ -43,6 +48,10 @@ class Health:
     dead_channels: tuple[str, ...]
     levels: dict[str, float]
     missed_trials: int = 0  # whose marker lay outside the signal at hand
+
+    @property
+    def is_mostly_bad(self) -> bool:
+        return 2 * len(self.bad_channels) > len(self.levels)
 
     def problems(self) -> list[str]:
         counts = {
@@ -150,6 +159,8 @@ class FeatureExtractor:
 def check_fit(front_end: FrontEnd, info: SignalInfo) -> list[int]:
     """Where the front end's channels lie in the signal. `UserError` if it cannot be used."""
     picks = info.find(front_end.channels)
+    if not info.rate:
+        raise UserError(f"{info.name} states no regular rate. Give it with --device rate=HZ.")
     needed = max(2 * front_end.highest, front_end.work_rate / MOST_UPSAMPLING)
     if info.rate < needed:
         raise UserError(

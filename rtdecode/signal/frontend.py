@@ -13,6 +13,8 @@ from rtdecode.parameters import Parameters
 
 Measure = Literal["amplitude", "log_power", "rms"]
 
+SILENT_AFTER = 0.4  # s
+
 _MAX_SECTIONS = 64
 
 
@@ -20,15 +22,16 @@ class Guard(Parameters, frozen=True, kw_only=True):
     """When a channel's samples are not to be trusted. Times in seconds, sizes in microvolts.
 
     NaN and infinity are always bad. So is a change from one sample to the next above `jump`, a
-    value that stays the same for `flat`, and a cleaned value above the channel's `amplitude`;
-    None switches a check off. A bad channel makes steps not valid, and for `hold` longer. One
-    that stays bad for `dead_after` is dead: up to a share `dead_share` of the channels are then
-    predicted from the others through `precision`, the inverse covariance of the cleaned channels
-    (set to zero without it), and steps are valid again. Gaps up to `bridge` are filled with the
-    last value and stay valid.
+    value that stays the same for `flat`, a cleaned value above the channel's `amplitude`, and one
+    that moves by less than the channel's `floor` for `SILENT_AFTER`; None switches a check off. A
+    bad channel makes steps not valid, and for `hold` longer. One that stays bad for `dead_after`
+    is dead: up to a share `dead_share` of the channels are then predicted from the others through
+    `precision`, the inverse covariance of the cleaned channels (set to zero without it), and
+    steps are valid again. Gaps up to `bridge` are filled with the last value and stay valid.
     """
 
     amplitude: np.ndarray | None = None
+    floor: np.ndarray | None = None
     jump: float | None = 1000.0
     flat: float | None = 0.2
     hold: float = 0.3
@@ -41,6 +44,8 @@ class Guard(Parameters, frozen=True, kw_only=True):
         if self.amplitude is not None:
             self.seal("amplitude", (None,))
             self.require((self.amplitude > 0).all(), "amplitude must be positive")
+        if self.floor is not None:
+            self.seal("floor", (None,))
         if self.precision is not None:
             self.seal("precision", (None, None))
             self.require((np.diag(self.precision) > 0).all(), "precision needs a positive diagonal")
@@ -102,8 +107,9 @@ class FrontEnd(Parameters, frozen=True, kw_only=True):
             self.require(
                 ((a0 == 1) & (np.abs(a2) < 1) & (np.abs(a1) < 1 + a2)).all(), "a filter is unstable"
             )
-        amplitude, precision = self.guard.amplitude, self.guard.precision
-        self.require(amplitude is None or len(amplitude) == channels, "amplitude does not fit")
+        for limits in (self.guard.amplitude, self.guard.floor):
+            self.require(limits is None or len(limits) == channels, "a guard limit does not fit")
+        precision = self.guard.precision
         self.require(
             precision is None or precision.shape == (channels, channels), "precision does not fit"
         )

@@ -149,3 +149,10 @@ def test_info_survives_letters_that_its_output_lacks(tmp_path):
     assert b"2 \xd7 ?" in subprocess.check_output(
         command, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
     )
+
+
+@pytest.mark.parametrize(("column", "texts"), [("label", "0102"), ("marker", "12")])
+def test_a_held_zero_is_a_class_only_in_a_column_of_classes(tmp_path, column, texts):
+    rows = [f"{row / 100},{row % 7},{'0102'[row // 100]}" for row in range(400)]
+    (tmp_path / "run.csv").write_text("\n".join([f"time,C3,{column}", *rows]))
+    assert [marker.text for marker in read_recording(tmp_path / "run.csv").markers] == list(texts)

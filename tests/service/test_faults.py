@@ -17,6 +17,7 @@ from rtdecode.recordings import read_recording
 from rtdecode.service import feeds
 from rtdecode.streams import inlets, lsl, scout
 from rtdecode.streams.selection import StreamChoice
+from tests.support import engine
 from tests.support.live import (
     ANY_PORT,
     CHANNELS,
@@ -333,3 +334,27 @@ def test_a_signal_closes_the_service_and_its_recording_cleanly(tmp_path, number)
     assert "Traceback" not in "".join(live.log)
     recording = read_recording(path)
     assert recording.main.n_samples == eeg.count and not recording.notes
+
+
+def test_markers_that_open_no_trial_are_reported_until_one_does():
+    eeg, markers = SignalOutlet(channels=engine.CHANNELS), MarkerOutlet()
+    with running(engine.trial_model(), eeg, markers) as heard:
+
+        def is_reported(status):
+            return any(
+                "(go) opens a trial. Send this model's (1, 2)" in p for p in status["problems"]
+            )
+
+        for _ in range(5):
+            markers.push("go")
+        heard.status(is_reported)
+        markers.push("S  2")
+        heard.status(lambda status: not is_reported(status))
+
+
+def test_a_signal_that_stays_far_too_large_is_explained():
+    eeg = SignalOutlet()
+    with running(small_model(), eeg) as heard:
+        eeg.push_noise(2, scale=30)
+        heard.status(lambda s: any("Most channels are bad" in each for each in s["problems"]))
+        assert not heard.column("valid").any()

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from rtdecode.errors import UserError
 from rtdecode.inference.network import Covariance
 from rtdecode.limits import MAX_RATE
 from rtdecode.signal.frontend import Measure
@@ -37,17 +38,23 @@ class SignalSettings(Section, frozen=True, kw_only=True):
     work_rate: Hertz = 128.0
     step_rate: Hertz = 32.0
 
+    def __post_init__(self) -> None:
+        if 0 < self.step_rate < 0.1:
+            raise UserError("signal.step_rate must be 0, or at least 0.1 steps a second.")
+
 
 class GuardSettings(Section, frozen=True, kw_only=True):
     """A cleaned sample beyond `deviations` robust standard deviations is an artefact.
 
     `amplitude` gives that limit in microvolts instead. Limits are raised until at most
-    `most_rejected` of the calibration data is lost.
+    `most_rejected` of the calibration data is lost. A channel is silent if it moves by less than
+    `floor` microvolts, and by far less than it did in calibration.
     """
 
     deviations: Annotated[float, Meta(ge=0, le=1e6)] = 8.0
     amplitude: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
     most_rejected: Share = 0.1
+    floor: Annotated[float, Meta(ge=0, le=1e9)] = 4.0
     jump: Annotated[float, Meta(ge=0, le=1e9)] = 1000.0
     flat: Seconds = 0.2
     hold: Annotated[float, Meta(ge=0, le=60)] = 0.3

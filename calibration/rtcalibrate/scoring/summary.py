@@ -45,6 +45,7 @@ def _step_scores(runs: Sequence[StepPredictions], classes: Sequence[str], recipe
     p, truth = labelled_steps(runs)
     scores = _continuous_figures(runs, classes, recipe) | {
         "steps": len(truth),
+        "class_changes": sum(_changes(run.truth[run.truth >= 0]) for run in runs),
         "minutes": events.minutes(runs),
         "valid_share": float(np.concatenate([run.valid for run in runs]).mean()),
         "confusion": confusion(p, truth).tolist(),
@@ -86,6 +87,7 @@ def _trial_scores(trials: TrialPredictions, recipe: Recipe) -> Scores:
     final, labels, how = trials.p[:, -1], trials.labels, recipe.validation
     scores: Scores = common_scores(final, labels) | {
         "trials": len(labels),
+        "class_changes": sum(_changes(labels[trials.runs == run]) for run in set(trials.runs)),
         "valid_share": float(np.mean(trials.valid)),
         "confusion": confusion(final, labels).tolist(),
         "chance": chance_scores(labels),
@@ -96,6 +98,10 @@ def _trial_scores(trials: TrialPredictions, recipe: Recipe) -> Scores:
     if trials.baseline is not None:
         scores["baseline"] = common_scores(trials.baseline, labels)
     return scores
+
+
+def _changes(labels: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(labels)))
 
 
 def _median(values: np.ndarray) -> float | None:

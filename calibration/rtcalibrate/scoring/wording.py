@@ -18,6 +18,8 @@ TITLES = {
 }
 
 _MOSTLY_VALID = 0.7
+_SUGGESTIVE = 0.05
+_FEWEST_CHANGES = 6  # With fewer, hardly any rotation of the labels differs from the truth.
 _WEAK_GAIN = 0.15  # of the way from chance to perfect
 
 
@@ -27,9 +29,16 @@ def verdict(scores: Mapping[str, Any]) -> str:
     if found is None or (len(scores["classes"]) > 1 and chance == 1):
         return "No verdict: only one class occurs."
     figures = f"{name} {found:.2f}, where chance is {chance:.2f} (p = {scores['p_value']:.3f})"
+    if _is_blocked(scores):
+        return f"No verdict: the classes alternate too seldom to be told from drift; {figures}."
     if not scores["usable"]:
-        return f"No better than chance: {figures}."
+        shown = "No better" if scores["p_value"] > _SUGGESTIVE else "Not shown to be better"
+        return f"{shown} than chance: {figures}."
     return f"Usable{', but weak' if is_weak(scores) else ''}: {figures}."
+
+
+def _is_blocked(scores: Mapping[str, Any]) -> bool:
+    return not scores["usable"] and scores["class_changes"] < _FEWEST_CHANGES
 
 
 def is_weak(scores: Mapping[str, Any]) -> bool:
@@ -46,6 +55,8 @@ def advice(scores: Mapping[str, Any]) -> list[str]:
             "Much of the signal has gaps or passes the model's artefact limits. Check the units, "
             "the reference and the electrodes."
         )
+    elif _is_blocked(scores):
+        sentences.append("To test the model, let the classes take turns within each recording.")
     elif scores.get("means"):
         sentences.append(
             "B1 and B2 are made for mean responses, and the verdict is on single trials. To "
@@ -101,4 +112,4 @@ def summary_lines(scores: Mapping[str, Any]) -> list[str]:
 
 
 def _number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3f}" if abs(value) < 10 else f"{value:.1f}"
+    return "-" if value is None else f"{value:z.3f}" if abs(value) < 10 else f"{value:.1f}"

@@ -18,7 +18,8 @@ from rtdecode.model import Input, Model
 from rtdecode.model.trials import Trials
 from rtdecode.signal.extractor import Features
 
-FEWEST_TRIALS = 2  # of each class, for a fold; calibration asks for more of the whole
+FEWEST_TRIALS = 5  # of each class
+_FEWEST_IN_A_FOLD = 2
 _TEMPERINGS = np.geomspace(1e-4, 1, 13)
 
 
@@ -69,8 +70,8 @@ def check_counts(epochs: Epochs, training: Training, fewest: int) -> None:
         label = int(counts.argmin())
         raise TooFewTrialsError(
             f"The class {training.classes[label]} has too little data: {counts[label]} clean "
-            f"trials of {(epochs.labels == label).sum()}, where {fewest} are needed. Record more "
-            "trials, or relax the [guard] settings if artefacts took them."
+            f"trials of {(epochs.labels == label).sum()}, where {FEWEST_TRIALS} are needed. Record "
+            "more trials, or if artefacts took them, try --set guard.deviations=0."
         )
 
 
@@ -104,7 +105,7 @@ def _fit(training: Training, runs: tuple[Run, ...]) -> Model:
         without_responses(front_end, trials, *pair) for pair in zip(features, runs, strict=True)
     ]
     epochs = cut_epochs(front_end, trials, features, runs, within_runs=True)
-    check_counts(epochs, training, FEWEST_TRIALS)
+    check_counts(epochs, training, _FEWEST_IN_A_FOLD)
     epochs, step_rate = epochs.clean, front_end.step_rate / trials.stride
 
     if settings.method != "templates":

@@ -10,6 +10,7 @@ from rtcalibrate.runs import Run
 from rtcalibrate.training import Training
 from rtcalibrate.trials.epochs import Epochs
 from rtcalibrate.trials.estimate import (
+    FEWEST_TRIALS,
     TooFewTrialsError,
     check_counts,
     epochs_for,
@@ -20,14 +21,13 @@ from rtcalibrate.trials.means import decide_on_means
 from rtcalibrate.trials.predict import latencies, predict_epochs
 from rtdecode.model import Model
 
-_FEWEST_TRIALS = 5
 _BASELINE_VALUES = 256  # Steps are averaged until an epoch has about this many values.
 _PEAK_WIDTH = 0.02  # s on each side
 
 
 def fit_trials(training: Training) -> Fit:
     model = fit_calibrated(training)
-    check_counts(epochs_for(model, training, training.runs), training, _FEWEST_TRIALS)
+    check_counts(epochs_for(model, training, training.runs), training, FEWEST_TRIALS)
     folds = training.folds()
     parts, means = [], []
     for done, (fold, test) in enumerate(folds, 1):
