@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pytest
 
-from rtdecode.inference.learners import sequence_surprise
 from rtdecode.inference.rules import Rule
 from rtdecode.service.control.stage import ControlStage
 from rtdecode.service.decisions import DecisionStage
 from rtdecode.service.feedback.protocol import load_protocol
 from rtdecode.service.settings import Stimuli
 from rtdecode.service.stimuli import StimulusStage
+from tests.support.learners import sequence_surprise
 from tests.support.live import MarkerOutlet, SignalOutlet, running, small_model
 
 EXAMPLES = Path(__file__).parents[1] / "tools" / "examples"

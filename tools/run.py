@@ -44,7 +44,8 @@ def commands(task: str, arguments: list[str]) -> list[list[str]]:
     if task == "demo":
         return [[PYTHON, "-m", "rtdecode", "demo", *arguments]]
     if task == "test":
-        return [[PYTHON, "-m", "pytest", *(arguments or ["-n", "2", "--dist", "loadfile"])]]
+        # More workers than two cores, since the socket tests mostly wait.
+        return [[PYTHON, "-m", "pytest", *(arguments or ["-n", "3", "--dist", "loadfile"])]]
     if task == "lint":
         return [
             [PYTHON, "-m", "ruff", "check", "."],

@@ -104,17 +104,6 @@ class Learners:
         self._previous = _NO_SYMBOL
 
 
-def sequence_surprise(
-    symbols: Sequence[int] | np.ndarray,
-    n_symbols: int = 2,
-    tau: float = math.inf,
-    over: Over = "symbols",
-) -> Surprise:
-    """One new learner's surprise at each stimulus, shape (stimuli,)."""
-    shannon, bayesian = Learners(n_symbols, [tau], over).run(symbols)
-    return Surprise(shannon[:, 0], bayesian[:, 0])
-
-
 def change_regressors(symbols: Sequence[int] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """SC (1 at a change) and LIN (at a change, the length of the train that it ends)."""
     sequence = np.asarray(symbols)

@@ -5,8 +5,8 @@ from scipy import stats
 from rtcalibrate.analyses.surprise.amplitudes import read_amplitudes
 from rtcalibrate.spatial.dipoles import lead_field
 from rtdecode.errors import UserError
-from rtdecode.inference.learners import sequence_surprise
 from rtdecode.service.settings import load_loop_settings
+from tests.support.learners import sequence_surprise
 from tests.support.trials import CAP, numbers, planted, roving_sequence, rows_of, saved
 
 

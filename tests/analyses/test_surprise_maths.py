@@ -9,7 +9,7 @@ from rtcalibrate.analyses.surprise import evidence
 from rtcalibrate.analyses.surprise.findings import Findings
 from rtcalibrate.analyses.surprise.study import SequenceRun, sum_evidence, weigh_runs
 from rtcalibrate.analyses.surprise.tau import TAU_GRID, estimate_tau
-from rtdecode.inference.learners import sequence_surprise
+from tests.support.learners import sequence_surprise
 from tests.support.trials import roving_sequence
 
 SOURCES, TIMES = ("a", "b", "c"), np.arange(12) / 20

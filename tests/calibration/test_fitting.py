@@ -96,8 +96,8 @@ def test_bad_channels_are_named_with_their_reason():
 
 
 def test_limits_rise_until_few_enough_samples_are_lost():
-    values = np.random.default_rng(0).normal(size=(20_000, 2))
-    np.testing.assert_allclose(amplitude_limits(values, 100, GuardSettings()), 8, rtol=0.1)
-    values[::50, 0] = np.linspace(20, 60, 400)
+    values = np.random.default_rng(0).normal(0, 10, (20_000, 2))
+    np.testing.assert_allclose(amplitude_limits(values, 100, GuardSettings()), 80, rtol=0.1)
+    values[::50, 0] = np.linspace(200, 600, 400)
     limits = amplitude_limits(values, 100, GuardSettings(hold=0.3, most_rejected=0.1))
     assert 0.08 < 31 * (np.abs(values) > limits).any(axis=1).mean() <= 0.101

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from rtcalibrate import calibrate
-from rtdecode.inference.learners import sequence_surprise
 from rtdecode.model import save_model
 from rtdecode.recordings import write_recording
 from rtdecode.recordings.simulate import roving, simulate
 from rtdecode.streams.replay import Replay
+from tests.support.learners import sequence_surprise
 from tests.support.live import serve_process, unique
 
 RULES = """

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from rtdecode.inference.learners import sequence_surprise
+from tests.support.learners import sequence_surprise
 
 SEQUENCE = ["0", "0", "0", "0", "1", "1", "0"]
 

@@ -9,7 +9,7 @@ import pytest
 from rtcalibrate import groups
 from rtcalibrate.participants import Participant
 from rtdecode.errors import UserError
-from rtdecode.inference.learners import sequence_surprise
+from tests.support.learners import sequence_surprise
 from tests.support.trials import numbers, planted, roving_sequence, rows_of, saved
 
 QUICK = ("--start", -0.1, "--stop", 0.3, "--high", 20, "--permutations", 99)

@@ -6,7 +6,8 @@ import pytest
 from scipy import integrate, special, stats
 
 from rtdecode.errors import UserError
-from rtdecode.inference.learners import Learners, change_regressors, sequence_surprise
+from rtdecode.inference.learners import Learners, change_regressors
+from tests.support.learners import sequence_surprise
 
 SEQUENCE = [0, 0, 0, 0, 1, 1, 0]
 TABLE = {

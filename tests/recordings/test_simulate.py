@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import signal, special, stats
 
-from rtdecode.inference.learners import sequence_surprise
 from rtdecode.recordings.simulate import simulate
 from rtdecode.recordings.simulate.head import cap, dipole_potential
 from rtdecode.recordings.simulate.roving import TAU, Participant
+from tests.support.learners import sequence_surprise
 
 
 def channel(recording, name):
