@@ -5,19 +5,22 @@
 Each figure is the median over turns. Things that are compared take their turns in alternation.
 """
 
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from hmmlearn.hmm import GaussianHMM
 from threadpoolctl import threadpool_limits
 
-from rtdecode import Decoder, Model
+from rtdecode import Decoder, Model, load_model
 from rtdecode.inference.filter import BayesFilter
 from rtdecode.inference.network import Covariance, Emissions, Network
 from rtdecode.model import Input
 from rtdecode.signal.design import FeatureGroup, design_front_end
 from rtdecode.signal.pipeline import BLOCK
+from tools.benchmarks.latency.workloads import Workload
 
 TURNS = 15
 rng = np.random.default_rng(0)
@@ -54,22 +57,19 @@ def compare_filter(states: int, size: int) -> None:
     peer.startprob_, peer.transmat_ = network.initial, network.transitions
     peer.means_, peer.covars_ = network.emissions[0].means, covariances
     bayes, features = BayesFilter(network), rng.normal(size=(80 * BLOCK, size))
-    shannon = np.zeros(len(features))
-    bayes.present[:] = True
-
-    def ours(rows: int, chunk: int) -> None:
-        """As the decoder drives it. Posteriors and both surprises land in `bayes.out`."""
-        for start in range(0, rows, chunk):
-            bayes.features[:chunk] = features[start : start + chunk]
-            bayes.advance(chunk)
-            shannon[start : start + chunk] = bayes.out.shannon[:chunk]
-
-    ours(len(features), BLOCK)
+    shannon = bayes.run(features, np.ones(len(features), bool)).shannon
     np.testing.assert_allclose(-shannon.sum(), peer.score(features))
-    long = in_turns(lambda: ours(len(features), BLOCK), lambda: peer.score(features))
-    short = in_turns(
-        lambda: ours(400, 4), lambda: [peer.score(chunk) for chunk in np.split(features[:400], 100)]
-    )
+
+    def ours(chunks: list[np.ndarray]) -> None:
+        """As the decoder drives it. Posteriors and both surprises land in `bayes.out`."""
+        rows = bayes.features[: len(chunks[0])]
+        for chunk in chunks:
+            rows[...] = chunk
+            bayes.advance(len(chunk))
+
+    blocks, fours = np.split(features, 80), np.split(features[:400], 100)
+    long = in_turns(lambda: ours(blocks), lambda: peer.score(features))
+    short = in_turns(lambda: ours(fours), lambda: [peer.score(chunk) for chunk in fours])
     print(
         f"| {states} | {size} | {np.median(long[:, 0]) / len(features) * 1e9:.0f} ns "
         f"| {np.median(long[:, 1] / long[:, 0]):.1f} | {np.median(short[:, 1] / short[:, 0]):.0f} |"
@@ -94,12 +94,10 @@ def motor_like(channels: int, rate: int, states: int, is_full_rate: bool) -> Mod
     )
 
 
-def engine_job(
-    channels: int, rate: int, states: int, chunk: int, is_full_rate: bool
-) -> Callable[[], None]:
+def engine_job(model: Model, chunk: int) -> Callable[[], None]:
     """A job that decodes two more seconds."""
-    decoder = Decoder(motor_like(channels, rate, states, is_full_rate))
-    samples = rng.normal(0, 10, (2 * rate, channels)).astype(np.float32)
+    decoder, rate = Decoder(model), round(model.rate)
+    samples = rng.normal(0, 10, (2 * rate, len(model.channels))).astype(np.float32)
     stamps = np.arange(len(samples)) / rate
     count = len(samples) // chunk
     chunks = list(zip(np.split(samples, count), np.split(stamps, count), strict=True))
@@ -118,19 +116,22 @@ def main() -> None:
     for states, size in [(2, 64), (7, 8), (30, 8)]:
         compare_filter(states, size)
 
-    cases = [(64, 2048, 24, chunk, False) for chunk in (1, 4, 32, 256)]
-    cases += [(channels, 2048, 24, 32, False) for channels in (8, 256)]
-    cases += [(64, rate, 24, 32, False) for rate in (512, 16384)]
-    cases += [(64, 2048, states, 32, False) for states in (3, 256)]
-    cases += [(256, 16384, 24, 32, False)]
-    cases += [(64, 2048, 24, 4, True), (64, 2048, 24, 256, True), (256, 16384, 24, 32, True)]
+    with tempfile.TemporaryDirectory() as folder:
+        motor = load_model(Workload(step_rate=None).prepare(Path(folder))[0])
+    cases = [(motor, chunk) for chunk in (1, 4, 32, 256)]
+    sizes = [(8, 2048, 24), (64, 2048, 24), (256, 2048, 24), (64, 512, 24), (64, 16384, 24)]
+    sizes += [(64, 2048, 3), (64, 2048, 256), (256, 16384, 24)]
+    cases += [(motor_like(*size, is_full_rate=False), 32) for size in sizes]
+    cases += [(motor_like(64, 2048, 24, is_full_rate=True), 4)]
+    cases += [(motor_like(256, 16384, 24, is_full_rate=True), 32)]
     taken = np.median(in_turns(*(engine_job(*case) for case in cases)), axis=0)
-    print("\n| Channels | Hz | States | Chunk | Steps a second | A chunk | × real time |")
-    print("|---|---|---|---|---|---|---|")
-    for (channels, rate, states, chunk, is_full_rate), seconds in zip(cases, taken, strict=True):
+    print("\n| Model | Channels | Hz | States | Chunk | Steps a second | A chunk | × real time |")
+    print("|---" * 8 + "|")
+    for (model, chunk), seconds in zip(cases, taken, strict=True):
         print(
-            f"| {channels} | {rate} | {states} | {chunk} | {rate if is_full_rate else 32} "
-            f"| {seconds / (2 * rate / chunk) * 1e6:.1f} µs | {2 / seconds:.0f} |"
+            f"| {'`motor`' if model is motor else 'Random'} | {len(model.channels)} "
+            f"| {model.rate:g} | {len(model.network.states)} | {chunk} | {model.step_rate:g} "
+            f"| {seconds / (2 * model.rate / chunk) * 1e6:.1f} µs | {2 / seconds:.0f} |"
         )
 
 
