@@ -84,8 +84,8 @@ def test_a_prior_moves_the_posterior(live):
 def test_a_threshold_is_set(live):
     live.ask.set_threshold("loud", 0.75)
     live.outlet.push_noise(3)
-    live.outlet.push_noise(2, 3)
-    assert live.wait_for("decision", lambda m: m["threshold"] == 0.75)["p"] >= 0.75
+    feed(live, 2, 3)
+    assert live.wait_for("decision", lambda m: m["threshold"] == 0.75, since=0)["p"] >= 0.75
 
 
 def test_a_recording_holds_the_markers_and_is_whole_at_the_reply(live):
