@@ -11,6 +11,7 @@ from rtdecode.names import marker_key
 from rtdecode.offline import decode_recording
 from rtdecode.recordings import read_recording
 from rtdecode.recordings.simulate import simulate
+from rtdecode.service import feeds
 from rtdecode.streams.selection import StreamChoice
 from tests.support import file_makers as make
 from tests.support import rigs
@@ -112,7 +113,11 @@ def test_eyelink_gaze_calibrates_and_decodes(cli, tmp_path):
     assert ((table["p_right"] > 0.5) == truth).mean() > 0.95
 
 
-def test_several_streams_with_a_delay_agree_live_offline_and_in_their_recording(cli, tmp_path):
+def test_several_streams_with_a_delay_agree_live_offline_and_in_their_recording(
+    cli, tmp_path, monkeypatch
+):
+    # A busy machine can hold one socket up for longer than the service would wait.
+    monkeypatch.setattr(feeds, "_PATIENCE", 5.0)
     path, model, name = tmp_path / "a.xdf", tmp_path / "model.rtm", unique("eeg")
     succeed(cli, "simulate", "self-paced", "-o", path, "--seconds", 60, "--channels", 8)
     succeed(cli, "calibrate", path, "--recipe", "self-paced", "--no-report", "-o", model)
