@@ -47,19 +47,28 @@ def build_settings(
     source: str = "The settings",
 ) -> Settings:
     """Check a table, such as `read_toml` gives, and make a `kind` of it."""
-    schema = types.type_info(kind)
-    table = conform(table, kind, source)
-    pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides)
-    for key, value in pairs:
-        for part in reversed(key.split(".")):
-            value = {part.strip(): value}
-        table = merged(table, _conform(value, schema, "", f"The setting {key}"), source)
+    table = overridden(conform(table, kind, source), kind, overrides, source)
     try:
         return msgspec.convert(table, kind, strict=False)
     except msgspec.ValidationError as error:
         problem, _, place = str(error).replace("`", "'").partition(" - at '$.")
         where = f" at '{place}" if place else ""
         raise UserError(f"{source}{where}: {problem.rstrip('.')}.") from None
+
+
+def overridden(
+    table: dict[str, Any],
+    kind: type,
+    overrides: Iterable[str] | Mapping[str, Any],
+    source: str = "The settings",
+) -> dict[str, Any]:
+    """A table with each `section.key=value` laid over it, spelt as `kind` has it."""
+    pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides)
+    for key, value in pairs:
+        for part in reversed(key.split(".")):
+            value = {part.strip(): value}
+        table = merged(table, conform(value, kind, f"The setting {key}"), source)
+    return table
 
 
 def conform(table: Mapping[str, Any], kind: type, source: str) -> dict[str, Any]:

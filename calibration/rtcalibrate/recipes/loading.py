@@ -11,7 +11,7 @@ from rtcalibrate.recipes.recipe import Recipe
 from rtcalibrate.recipes.sections import FeatureSettings
 from rtdecode.errors import UserError, suggestion
 from rtdecode.model import Model
-from rtdecode.settings import build_settings, conform, merged, parse_override, read_toml
+from rtdecode.settings import build_settings, conform, merged, overridden, read_toml
 
 Overrides = Iterable[str] | Mapping[str, Any]
 
@@ -32,12 +32,7 @@ def load_recipe(recipe: str | Path = "motor", overrides: Overrides = ()) -> Reci
     """A built-in recipe by name, or a TOML file. Overrides are `section.key=value`."""
     overrides = [overrides] if isinstance(overrides, str) else overrides
     path = _locate(str(recipe), Path())
-    changes: dict[str, Any] = {}
-    pairs = overrides.items() if isinstance(overrides, Mapping) else map(parse_override, overrides)
-    for key, value in pairs:
-        for part in reversed(key.split(".")):
-            value = {part.strip(): value}
-        changes = merged(changes, conform(value, Recipe, f"The setting {key}"))
+    changes = overridden({}, Recipe, overrides)
     return build_settings(_laid_over(_read(path, ()), changes, "--set"), Recipe, (), _title(path))
 
 
