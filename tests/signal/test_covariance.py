@@ -10,11 +10,13 @@ from scipy.signal import lfilter
 
 from rtcalibrate.fitting.covariance import whiten_mean
 from rtdecode import SignalInfo, UserError
+from rtdecode._jit.decorators import jit
 from rtdecode.signal.design import FeatureGroup, design_front_end
 from rtdecode.signal.extractor import FeatureExtractor, Features
+from rtdecode.signal.features import recentring
 from rtdecode.signal.features.covariance import RIDGE
 from rtdecode.signal.features.gain_control import TOLERATED
-from rtdecode.signal.features.recentring import PRIOR_SECONDS, make_recentring_state, recentre
+from rtdecode.signal.features.recentring import PRIOR_SECONDS, make_recentring_state
 from tests.support.engine import CHANNELS, RATE, noise
 
 SIZE, WIDTH = 4, 10
@@ -73,6 +75,11 @@ def test_the_features_are_pyriemanns_tangent_vectors():
     covariances = products / np.maximum(lfilter([1], [1, -decay], valid), 1)[:, None, None]
     expected = tangent_space(covariances[30::32] + RIDGE * np.eye(SIZE), np.eye(SIZE))
     np.testing.assert_allclose(features.values, expected, atol=1e-8)
+
+
+@jit
+def recentre(state, tangent, seconds):
+    recentring.recentre(state, tangent, seconds)
 
 
 def test_the_mean_moves_along_pyriemanns_geodesic():

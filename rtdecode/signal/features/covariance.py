@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdecode._jit.binding import Box, variables
-from rtdecode._jit.decorators import jit, jit_inline
+from rtdecode._jit.decorators import jit, jit_compact, jit_inline
+from rtdecode._jit.linalg import compose, congruence, eigh
 from rtdecode.signal.features.blocks import BlockBuffers, transform_rows, write_features
 from rtdecode.signal.features.kinds import FeatureBlock
 from rtdecode.signal.features.recentring import (
@@ -29,12 +30,7 @@ from rtdecode.signal.features.recentring import (
     recentre,
     reset_recentring,
 )
-from rtdecode.signal.features.symmetric import (
-    average_products,
-    compose,
-    congruence,
-    to_vector,
-)
+from rtdecode.signal.features.symmetric import average_products, to_vector
 
 MAX_SIZE = 32
 RIDGE = 1e-3  # times the median eigenvalue of M: gives a dead direction a mean to settle at
@@ -49,8 +45,6 @@ class CovarianceState(NamedTuple):
     whitener: np.ndarray
     whitened: np.ndarray  # x
     products: np.ndarray  # C times `weight`
-    matrix: np.ndarray
-    scratch: np.ndarray
     tangent: np.ndarray  # the newest features
     recentring: RecentringState
 
@@ -108,8 +102,6 @@ def make_state(block: FeatureBlock, work_rate: float) -> CovarianceState:
         parameters["whitener"].copy(),
         np.zeros(size),
         np.zeros((size, size)),
-        np.zeros((size, size)),
-        np.zeros((size, size)),
         np.zeros(size * (size + 1) // 2),
         make_recentring_state(size, float(parameters["recentre"]), parameters["class_patterns"]),
     )
@@ -118,23 +110,13 @@ def make_state(block: FeatureBlock, work_rate: float) -> CovarianceState:
 @jit
 def process(box: Box) -> None:
     """Turn the buffered rows into features. See `blocks.py`."""
-    sample = _advance(box.state, 0)
-    while sample:
-        map_to_tangent_space(box.state[1])
-        sample = _advance(box.state, sample)
-
-
-@jit_inline
-def _advance(both: tuple[BlockBuffers, CovarianceState], first: int) -> int:
-    """Take samples until an update is due, which allocates. Then return the next one, else 0."""
-    buffers, state = both
-    for sample in range(first, buffers.rows.n_samples[0]):
+    buffers, state = box.state
+    for sample in range(buffers.rows.n_samples[0]):
         is_due = take_sample(state, buffers, sample)
         if buffers.rows.step[sample] >= 0:
             write_features(state.tangent, buffers, sample)
         if is_due:
-            return sample + 1
-    return 0
+            map_to_tangent_space(state)
 
 
 @jit_inline
@@ -153,7 +135,7 @@ def take_sample(state: CovarianceState, buffers: BlockBuffers, sample: int) -> b
     return bool((scalars.n_samples + 1) % scalars.interval == 0 and scalars.n_valid > 0)
 
 
-@jit_inline
+@jit_compact
 def _restart(state: CovarianceState) -> None:
     scalars = state.vars[0]
     scalars.n_samples = scalars.n_valid = scalars.weight = 0
@@ -162,21 +144,25 @@ def _restart(state: CovarianceState) -> None:
     reset_recentring(state.recentring)
 
 
-@jit
+@jit_compact
 def map_to_tangent_space(state: CovarianceState) -> None:
     """Compute `tangent` from C, and move M."""
-    scalars, matrix, size = state.vars[0], state.matrix, len(state.matrix)
+    scalars, size = state.vars[0], len(state.products)
+    matrix, work = state.recentring.matrix, state.recentring.work
     for row in range(size):
         for column in range(size):
             matrix[row, column] = state.products[row, column] / scalars.weight
         matrix[row, row] += RIDGE * state.recentring.vars[0].typical
-    congruence(state.recentring.whitener, matrix, state.scratch, matrix)
-    values, axes = np.linalg.eigh(matrix)
-    floor = scalars.shrinkage * values.sum() / size
+    congruence(state.recentring.whitener, matrix, work, matrix)
+    eigh(matrix, work)
+    values, trace = work.values, 0.0
+    for index in range(size):
+        trace += values[index]
+    floor = scalars.shrinkage * trace / size
     for index in range(size):
         shrunk = (1 - scalars.shrinkage) * values[index] + floor
         values[index] = np.log(max(shrunk, _LEAST_EIGENVALUE))
-    compose(axes, values, matrix)
+    compose(work, matrix)
     to_vector(matrix, state.tangent)
     # The first covariances rest on few samples, and count for less.
     seconds = scalars.n_valid * scalars.period * scalars.weight**2

@@ -16,11 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdecode._jit.binding import Box, variables
-from rtdecode._jit.decorators import jit, jit_inline
-from rtdecode.signal.features.blocks import BlockBuffers, transform_rows, write_features
+from rtdecode._jit.decorators import jit, jit_compact
+from rtdecode._jit.linalg import Workspace, compose, eigh, make_workspace
+from rtdecode.signal.features.blocks import transform_rows, write_features
 from rtdecode.signal.features.covariance import MAX_SIZE
 from rtdecode.signal.features.kinds import FeatureBlock
-from rtdecode.signal.features.symmetric import average_products, compose, set_identity, transform
+from rtdecode.signal.features.symmetric import average_products, set_identity, transform
 
 TOLERATED = 3.0  # times the calibration's power
 
@@ -35,6 +36,7 @@ class GainControlState(NamedTuple):
     products: np.ndarray  # C times `weight`
     gains: np.ndarray
     scaled: np.ndarray  # `gains @ x`
+    work: Workspace
 
 
 def check(block: FeatureBlock) -> None:
@@ -62,24 +64,16 @@ def make_state(block: FeatureBlock, work_rate: float) -> GainControlState:
         np.zeros((size, size)),
         np.eye(size),
         np.zeros(size),
+        make_workspace(size),
     )
 
 
 @jit
 def process(box: Box) -> None:
     """Turn the buffered rows into features. See `blocks.py`."""
-    sample = _advance(box.state, 0)
-    while sample:
-        _set_gains(box.state[1])
-        sample = _advance(box.state, sample)
-
-
-@jit_inline
-def _advance(both: tuple[BlockBuffers, GainControlState], first: int) -> int:
-    """Take samples until an update is due, as in `covariance.py`."""
-    buffers, state = both
+    buffers, state = box.state
     scalars = state.vars[0]
-    for sample in range(first, buffers.rows.n_samples[0]):
+    for sample in range(buffers.rows.n_samples[0]):
         if buffers.rows.is_first[sample]:
             scalars.n_samples = scalars.weight = 0
             state.products.fill(0.0)
@@ -94,14 +88,13 @@ def _advance(both: tuple[BlockBuffers, GainControlState], first: int) -> int:
             write_features(state.whitened, buffers, sample)
         scalars.n_samples += 1
         if (scalars.n_samples + 1) % scalars.interval == 0:
-            return sample + 1
-    return 0
+            _set_gains(state)
 
 
-@jit
+@jit_compact
 def _set_gains(state: GainControlState) -> None:
-    values, axes = np.linalg.eigh(state.products)
-    tolerated = TOLERATED * state.vars[0].weight
+    eigh(state.products, state.work)
+    values, tolerated = state.work.values, TOLERATED * state.vars[0].weight
     for index in range(len(values)):
         values[index] = tolerated / values[index] if values[index] > tolerated else 1.0
-    compose(axes, values, state.gains)
+    compose(state.work, state.gains)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdecode._jit.binding import Box, variables
-from rtdecode._jit.decorators import jit, jit_inline
+from rtdecode._jit.decorators import jit
 from rtdecode.signal.features import covariance
-from rtdecode.signal.features.blocks import BlockBuffers, write_features
+from rtdecode.signal.features.blocks import write_features
 from rtdecode.signal.features.covariance import CovarianceState, map_to_tangent_space, take_sample
 from rtdecode.signal.features.kinds import FeatureBlock
 from rtdecode.signal.features.symmetric import transform
@@ -56,19 +56,10 @@ def make_state(block: FeatureBlock, work_rate: float) -> PowerState:
 @jit
 def process(box: Box) -> None:
     """Turn the buffered rows into features. See `blocks.py`."""
-    sample = _advance(box.state, 0)
-    while sample:
-        map_to_tangent_space(box.state[1].covariance)
-        sample = _advance(box.state, sample)
-
-
-@jit_inline
-def _advance(both: tuple[BlockBuffers, PowerState], first: int) -> int:
-    """Take samples until an update is due, as in `covariance.py`."""
-    buffers, state = both
+    buffers, state = box.state
     scalars, power, rows = state.vars[0], state.power, state.rows
     recentring = state.covariance.recentring
-    for sample in range(first, buffers.rows.n_samples[0]):
+    for sample in range(buffers.rows.n_samples[0]):
         if buffers.rows.is_first[sample]:
             scalars.weight = 0.0
             power.fill(0.0)
@@ -85,5 +76,4 @@ def _advance(both: tuple[BlockBuffers, PowerState], first: int) -> int:
                 rows[row] += np.log(power[row] / max(scalars.weight, 1e-300) + _LEAST_POWER)
             write_features(rows, buffers, sample)
         if is_due:
-            return sample + 1
-    return 0
+            map_to_tangent_space(state.covariance)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdecode._jit.binding import variables
-from rtdecode._jit.decorators import jit, jit_inline
-from rtdecode.signal.features.symmetric import compose, congruence, from_vector, set_identity
+from rtdecode._jit.decorators import jit_compact
+from rtdecode._jit.linalg import Workspace, compose, congruence, eigh, make_workspace
+from rtdecode.signal.features.symmetric import from_vector, set_identity
 
 PRIOR_SECONDS = 1.0  # of signal that the calibration's mean weighs as
 REFRESH_SHARE = 0.04  # M moves once this share of it would be new
@@ -30,6 +31,8 @@ class RecentringState(NamedTuple):
     reaches: np.ndarray  # (n_patterns,): their lengths
     slow_means: np.ndarray  # (n_patterns,): of the signal along them, before re-centring
     restored: np.ndarray  # (n_patterns,): what was last given back along them
+    matrix: np.ndarray  # scratch, like the next
+    work: Workspace
 
 
 def make_recentring_state(
@@ -52,10 +55,12 @@ def make_recentring_state(
         reaches,
         np.zeros(n_patterns),
         np.zeros(n_patterns),
+        np.zeros((size, size)),
+        make_workspace(size),
     )
 
 
-@jit_inline
+@jit_compact
 def reset_recentring(state: RecentringState) -> None:
     """Go back to the calibration's mean."""
     scalars = state.vars[0]
@@ -68,7 +73,7 @@ def reset_recentring(state: RecentringState) -> None:
     set_identity(state.whitener)
 
 
-@jit
+@jit_compact
 def recentre(state: RecentringState, tangent: np.ndarray, seconds: float) -> None:
     """Take in the tangent vector at M of a covariance that stands for `seconds` of signal.
 
@@ -99,7 +104,7 @@ def recentre(state: RecentringState, tangent: np.ndarray, seconds: float) -> Non
     pending.fill(0.0)
 
 
-@jit
+@jit_compact
 def _restore_classes(state: RecentringState, tangent: np.ndarray, seconds: float) -> None:
     """Along each class pattern, centre on the day's likely offset instead of on M.
 
@@ -110,10 +115,11 @@ def _restore_classes(state: RecentringState, tangent: np.ndarray, seconds: float
     scalars, moved = state.vars[0], state.moved
     memory = min(scalars.seconds + PRIOR_SECONDS, CLASS_SLOWDOWN * scalars.time_constant)
     squares = _dot(moved, moved)
-    for direction in state.directions:
-        squares -= _dot(direction, moved) ** 2
+    for number in range(len(state.directions)):
+        squares -= _dot(state.directions[number], moved) ** 2
     variance = max(squares, 0.0) / (len(moved) - len(state.directions))
-    for number, direction in enumerate(state.directions):
+    for number in range(len(state.directions)):
+        direction = state.directions[number]
         reach, absorbed = state.reaches[number], _dot(direction, moved)
         along = absorbed + _dot(direction, tangent)
         state.slow_means[number] += (along - state.slow_means[number]) * min(seconds / memory, 1.0)
@@ -125,7 +131,7 @@ def _restore_classes(state: RecentringState, tangent: np.ndarray, seconds: float
             tangent[index] += restored * direction[index]
 
 
-@jit
+@jit_compact
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     total = 0.0
     for index in range(len(first)):
@@ -133,18 +139,17 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return total
 
 
-@jit
+@jit_compact
 def _move_mean(state: RecentringState, gain: float) -> None:
-    whitener = state.whitener
-    matrix, scratch = np.empty_like(whitener), np.empty_like(whitener)
+    matrix, work, values = state.matrix, state.work, state.work.values
     from_vector(state.pending, matrix)
-    values, axes = np.linalg.eigh(matrix)
+    eigh(matrix, work)
     for index in range(len(values)):
         values[index] = np.exp(-gain * values[index])
-    compose(axes, values, matrix)
-    congruence(whitener, matrix, scratch, matrix)
-    values, axes = np.linalg.eigh(matrix)  # of the new M^(-1)
+    compose(work, matrix)
+    congruence(state.whitener, matrix, work, matrix)
+    eigh(matrix, work)  # of the new M^(-1)
     for index in range(len(values)):
         values[index] = np.sqrt(min(max(values[index], np.exp(-_MAX_LOG)), np.exp(_MAX_LOG)))
-    state.vars[0].typical = values[len(values) // 2] ** -2
-    compose(axes, values, whitener)
+    state.vars[0].typical = 1 / values[len(values) // 2] ** 2
+    compose(work, state.whitener)

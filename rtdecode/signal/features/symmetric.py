@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from rtdecode._jit.decorators import jit, jit_fastmath, jit_inline
+from rtdecode._jit.decorators import jit_compact, jit_inline
 
 _ROOT_TWO = float(np.sqrt(2))
 
 
-@jit_inline
+@jit_compact
 def set_identity(out: np.ndarray) -> None:
     """Write the identity matrix."""
     out.fill(0.0)
@@ -33,36 +33,7 @@ def average_products(vector: np.ndarray, gain: float, out: np.ndarray) -> None:
             out[row, column] += gain * (vector[row] * vector[column] - out[row, column])
 
 
-@jit_fastmath
-def congruence(outer: np.ndarray, inner: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> None:
-    """Write `outer @ inner @ outer.T`, for a symmetric `inner`, which `out` may be."""
-    size = len(outer)
-    for row in range(size):
-        for column in range(size):
-            total = 0.0
-            for index in range(size):
-                total += outer[row, index] * inner[column, index]
-            scratch[row, column] = total
-    for row in range(size):
-        for column in range(row + 1):
-            total = 0.0
-            for index in range(size):
-                total += scratch[row, index] * outer[column, index]
-            out[row, column] = out[column, row] = total
-
-
-@jit_fastmath
-def compose(axes: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
-    """Write the matrix whose eigenvectors are the columns of `axes`, with these eigenvalues."""
-    for row in range(len(values)):
-        for column in range(row + 1):
-            total = 0.0
-            for axis in range(len(values)):
-                total += values[axis] * axes[row, axis] * axes[column, axis]
-            out[row, column] = out[column, row] = total
-
-
-@jit
+@jit_compact
 def to_vector(matrix: np.ndarray, out: np.ndarray) -> None:
     """Write the upper triangle by rows, with √2 off the diagonal, which keeps the norm."""
     index = 0
@@ -72,7 +43,7 @@ def to_vector(matrix: np.ndarray, out: np.ndarray) -> None:
             index += 1
 
 
-@jit
+@jit_compact
 def from_vector(vector: np.ndarray, out: np.ndarray) -> None:
     """Undo `to_vector`."""
     index = 0
