@@ -11,6 +11,16 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# Numba's passes for what a part may not hold: closures, `with`, `raise` and whole-array arithmetic.
+_NEEDLESS = {
+    "with_lifting",
+    "inline_closure_likes",
+    "make_function_op_code_to_jit_function",
+    "Rewrite dynamic raises",
+    "rewrite_semantic_constants",
+    "nopython_rewrites",
+}
+
 
 class KernelCompiler(Compiler):
     """Compiles a kernel with the garbage collector paused, which would scan its code many times."""
@@ -37,6 +47,12 @@ class _InlineLibrary(JITCodeLibrary):
         self._ensure_finalized()
         return 0
 
+    def _optimize_functions(self, module: Any) -> None:
+        # Numba would set up LLVM's passes for each mere declaration too.
+        defined = [function for function in module.functions if not function.is_declaration]
+        module.data_layout = self._codegen._data_layout
+        super()._optimize_functions(SimpleNamespace(functions=defined))
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -62,7 +78,10 @@ class InlineCompiler(Compiler):
     def define_pipelines(self) -> Any:
         codegen, name = self.state.targetctx.codegen(), self.state.func_id.func_qualname
         self.state.library = self.library_class(codegen, name)
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class CompactCompiler(InlineCompiler):
