@@ -18,12 +18,14 @@ _KINDS_BY_LABEL = {
     "gaze": r"(left|right)_[xy]",
     "pupil": r"(left|right)_pupil",
     "misc": r".*(ecg|ekg|aux|gsr|ppg|resp|counter|battery|photo).*"
-    r"|.*(time ?stamp|clock|interpolat|quality|impedance|validation|rssi).*"
+    r"|.*(time[ _]?stamp|clock|interpolat|quality|impedance|validation|rssi).*"
     r"|(acc(el\w*)?|gyro\w*|mag(netometer)?)[ _.-]?([xyz]|\d*)|[xyz]_dir|exg?[ _]?[1-8](_box\d)?"
     r"|(aib|ana|erg|eda|temp|plet)\d*(_box\d)?|mkidx|stesync|spo2|pulse|sync|flags?"
     r"|(sample|packet|package|frame|seq(uence)?)s?[ _]?(index|number|num|no|id|count)?"
     r"|index|count|cnt|unnamed: \d+|epoch|trial|marker[ _]?(index|type|time)|[ce]q[._]\w+"
-    r"|((lsl|unix|device|system)[ _]?)?times?([ _]?\(?(s|ms|us)\)?)?|pixels_per_degree_[xy]",
+    r"|((lsl|unix|device|system)[ _]?)?times?([ _]?\(?(s|ms|us)\)?)?|pixels_per_degree_[xy]"
+    # Emotiv's contact quality, motion, band powers, detections and its SDK's own values.
+    r"|raw[ _]?cq|(mot|pow|pm|mc|fe)\.[a-z].*|func_(id|value)|sync_signal",
 }
 _KINDS_BY_TYPE = {
     **{kind: kind for kind in ("eeg", "emg", "eog", "gaze", "pupil")},
@@ -33,12 +35,13 @@ _KINDS_BY_TYPE = {
 }
 _OTHER_STREAMS = re.compile(
     r"gaze|eye.*|ec?k?g|ppg|acc.*|gyro.*|audio|video.*|mocap|nirs|gsr|eda|position|imp.*|resp.*"
-    r"|control|quality|misc|aux"
+    r"|control|.*quality|misc|aux|motion|band.?power|performance.?metrics"
 )
 # Declared types that do not say what was measured.
 _VAGUE_TYPES = re.compile(r"|exg|misc|bio|voltage|electrodes?|ref|raw|analog|data|signal|unknown")
 _SCALP_SITE = re.compile(r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i|aff|ffc|fcc|ccp|cpp|ppo)(z|\d0?h?)")
-_REPEAT_NUMBER = re.compile(r"-\d+$")
+# Emotiv's prefixes, which its other columns share with the EEG, and MNE's number of a repeated name
+_AFFIXES = re.compile(r"^(eeg\.|i?ed_)|-\d+$")
 
 
 def channel_kinds(channels: Sequence[Channel], stream_type: str, guess: bool) -> list[str]:
@@ -109,7 +112,7 @@ def names_a_sensor(label: str) -> bool:
 
 def kind_by_label(label: str) -> str | None:
     """Return the kind that a label such as `HEOG` implies, or None."""
-    key = _REPEAT_NUMBER.sub("", channel_key(label))  # MNE numbers names that repeat.
+    key = _AFFIXES.sub("", channel_key(label))
     return next(
         (kind for kind, pattern in _KINDS_BY_LABEL.items() if re.fullmatch(pattern, key)), None
     )

@@ -19,6 +19,7 @@ from rtdecode.io.tables.brainflow import eeg_columns
 from rtdecode.io.tables.dialects import Dialect, recognise
 from rtdecode.io.tables.markers import as_codes, changes, single_rows, stimulations
 from rtdecode.io.tables.parsing import Columns, LateNumbers, parse_columns
+from rtdecode.io.tables.repeats import drop_repeated_rows
 from rtdecode.io.tables.times import find_timing
 from rtdecode.io.timing import split_unit
 from rtdecode.io.triggers import read_triggers
@@ -35,6 +36,7 @@ def read_csv(path: Path, device: DeviceArguments = None) -> Recording:
         )
     overrides = overrides_for(device, path.stem, "EEG")
     dialect, columns = _parse(path, overrides)
+    drop_repeated_rows(columns, dialect)
     rate, stamps, notes = overrides.rate or dialect.rate or 0.0, None, list[str]()
     if dialect.time is not None:
         rate, stamps, notes = find_timing(
@@ -59,7 +61,8 @@ def read_csv(path: Path, device: DeviceArguments = None) -> Recording:
     signal = Signal(layout.info, len(samples), read, stamps)
     markers = _markers(dialect, columns, signal, overrides, notes)
     if layout.triggers and not overrides.trigger:
-        found, trigger_notes = read_triggers(signal, layout.triggers, overrides)
+        ports = _resting_where_empty(signal, layout.triggers)
+        found, trigger_notes = read_triggers(ports, layout.triggers, overrides)
         markers, notes = [*markers, *found], [*notes, *trigger_notes]
     markers.sort(key=lambda marker: marker.time)
     return Recording((signal,), tuple(markers), path, (*columns.notes, *notes, *layout.notes))
@@ -110,6 +113,24 @@ def _channels(
 def _named_channel(heading: str) -> Channel:
     name, unit = split_unit(heading)
     return Channel(name, unit=unit) if microvolts_in(unit) else Channel(heading)
+
+
+def _resting_where_empty(signal: Signal, triggers: tuple[int, ...]) -> Signal:
+    """A trigger column that never holds 0 rests in its empty cells, so a code may come again."""
+    has_zero = np.zeros(len(triggers), bool)
+    for samples, _ in signal.chunks():
+        has_zero |= (samples[:, triggers] == 0).any(axis=0)
+        if has_zero.all():
+            return signal
+    sparse = np.array(triggers)[~has_zero]
+
+    def read(start: int, stop: int) -> np.ndarray:
+        rows = signal.read(start, stop)
+        is_row = ~np.isnan(rows).all(axis=1, keepdims=True)
+        rows[:, sparse] = np.where(np.isnan(rows[:, sparse]) & is_row, 0, rows[:, sparse])
+        return rows
+
+    return Signal(signal.info, signal.n_samples, read, signal.stamps)
 
 
 def _markers(

@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 from rtdecode.data import Marker
-from rtdecode.devices import profile_for
+from rtdecode.devices import Channel, profile_for
 from rtdecode.devices.channels import microvolts_in
+from rtdecode.devices.kinds import channel_kinds
 from rtdecode.io import read_recording
 from tests.support.xdf_streams import SITES, eeg, noise, pulses, read_streams, texts
 from tools import file_makers as make
@@ -125,3 +126,54 @@ def test_filters_that_settle_are_not_taken_for_a_wrong_unit(scale, n_warnings):
         profile.convert(rows[start:][:25], stream.stamps[start:][:25])
         warnings |= {"implausible scale" in warning for warning in profile.warnings()}
     assert sum(warnings) == len(warnings) == n_warnings
+
+
+INSIGHT = ("AF3", "T7", "Pz", "T8", "AF4")
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        "TIME_STAMP_s OR_TIME_STAMP_ms COUNTER INTERPOLATED RAW_CQ BATTERY_PERCENT MarkerType "
+        "CQ_AF3 CQ_CMS CQ_Overall EQ_SampleRateQua GYROX SYNC",
+        "TimestampS OrTimestampMs RawCq CQ.AF3 EQ.OVERALL MOT.Q0 MOT.AccX MOT.MagZ MOT.CounterMems",
+        "ED_COUNTER ED_RAW_CQ IED_GYROX ES_TIMESTAMP FUNC_ID FUNC_VALUE SYNC_SIGNAL",
+    ],
+)
+def test_only_the_electrodes_of_an_emotiv_headset_are_eeg(others):
+    stream = eeg(labels=(*INSIGHT, *others.split()), seconds=1)
+    info = profile_for(stream.description).info
+    assert (info.channels_of("eeg"), info.channels_of("misc")) == (INSIGHT, tuple(others.split()))
+
+
+@pytest.mark.parametrize(
+    "stream_type", ["Motion", "Contact-Quality", "EEG-Quality", "Band-Power", "Performance-Metrics"]
+)
+def test_emotivs_other_streams_are_no_eeg(stream_type):
+    assert channel_kinds([Channel("AF3"), Channel("Q0")], stream_type, True) == ["misc"] * 2
+
+
+def test_an_emotiv_table_keeps_its_names_and_gives_its_markers(tmp_path):
+    electrodes = tuple(f"EEG.{site}" for site in INSIGHT)
+    steady = ["EEG.Interpolated", "EEG.RawCq", "EEG.Battery", "CQ.AF3", "EEG.MarkerHardware"]
+    rare = ["POW.AF3.Theta", "MOT.Q0", "PM.Stress.Scaled", "MC.Action", "FE.BlinkWink"]
+    marks = ["MarkerIndex", "MarkerType", "MarkerValueInt"]
+    lines = [
+        "title:run, start timestamp:1623658701.5, headset type:INSIGHT, sampling rate:128,",
+        ",".join(["Timestamp", "EEG.Counter", *electrodes, *steady, *rare, *marks]),
+    ]
+    values = (4200 + np.random.default_rng(0).normal(0, 20, (640, 5))).round(3)
+    for row, samples in enumerate(values):
+        cells = [f"{1623658701.5 + row / 128:.6f}", row % 128, *samples, 0, 500, 4, 4]
+        cells += [int(row == 500), *["" if row % 16 else row / 7] * len(rare)]
+        cells += [row // 100, 1, 22] if row in (256, 384) else [""] * 3
+        lines.append(",".join(map(str, cells)))
+    (path := tmp_path / "run.csv").write_text("\n".join(lines))
+    recording = read_recording(path)
+    info = recording.main.info
+    assert (info.rate, info.channels_of("eeg")) == (128, electrodes)
+    # A stored model finds its channels by these names, whatever their kind.
+    stored = recording.main.read()[:, info.find([*electrodes, "EEG.RawCq"])]
+    np.testing.assert_array_equal(stored, np.c_[values, np.full(640, 500)])
+    assert [marker.time for marker in recording.markers] == pytest.approx([2, 3, 500 / 128])
+    assert texts(recording.markers) == ["22", "22", "1"]
