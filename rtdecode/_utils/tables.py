@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +12,14 @@ from pathlib import Path
 from rtdecode._utils.errors import UserError, listing
 from rtdecode._utils.text import lines, read_text
 
+CODE_FENCE = "```"  # around text that was copied from Markdown
+
 _DELIMITERS = "\t;,| "
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?\s*\n', re.IGNORECASE)
 _MISSING = frozenset({"", "n/a", "na", "nan", "#n/a", "null", "none", "-", "."})
 _THOUSANDS = re.compile(r"[+-]?\d{1,3}([.,' \u00a0\u202f])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?")
 # Not every # starts a comment: a column may be named #, and a cell may hold #3 or #DIV/0!.
-_COMMENT = re.compile(r"#(?![\t;,|\d]|N/A\b|[A-Z/0]+[!?])")
+_COMMENT = re.compile(rf"#(?![\t;,|\d]|N/A\b|[A-Z/0]+[!?])|{CODE_FENCE}")
 _UNIT = re.compile(r"[(\[].+[)\]]|[muµμn]?(s|v)|(micro|milli)?(volts?|sec(onds?)?)", re.IGNORECASE)
 _LINES_EXAMINED = 60
 
@@ -155,8 +158,8 @@ class Table:
 
 
 def column_key(name: str) -> str:
-    """Return a column's name without case, spaces, dots, hyphens or underscores."""
-    return re.sub(r"[\s_.-]+", "", name).casefold()
+    """Return a column's name without case, width, spaces, dots, hyphens or underscores."""
+    return re.sub(r"[\s_.-]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def read_table(path: Path | str) -> Table:
@@ -258,8 +261,8 @@ def _try_delimiter(
 
 
 def without_comments(text: str) -> str:
-    """Return a table's text with its `#` comment lines left blank."""
-    if "#" not in text:
+    """Return a table's text with its `#` comment lines and code fences left blank."""
+    if "#" not in text and CODE_FENCE[0] not in text:
         return text
     return "".join("\n" if _COMMENT.match(line) else line for line in lines(text))
 

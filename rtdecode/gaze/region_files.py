@@ -1,5 +1,7 @@
 """Reading regions: a TOML file of shapes, or a table of rectangles."""
 
+import logging
+import re
 from pathlib import Path
 
 import msgspec
@@ -11,6 +13,9 @@ from rtdecode._utils.tables import read_table
 from rtdecode.gaze.regions import EVERY_STIMULUS, Region
 
 _EDGES = ("left", "top", "right", "bottom")
+_SUMMARY = re.compile(r"(grand )?totals?:?|sums?:?|mean:?|average:?", re.IGNORECASE)
+
+log = logging.getLogger(__name__)
 
 
 class RegionEntry(msgspec.Struct, forbid_unknown_fields=True):
@@ -99,15 +104,37 @@ def _from_table(path: Path) -> list[Region]:
     table = read_table(path)
     name, stimulus = table.require("region", "name"), table.find("stimulus")
     edges = [table.require(edge) for edge in _EDGES]
+    rows = list(table.rows())
+    corners = [tuple(table.number(cells[at], line, at) for at in edges) for line, cells in rows]
+    if len(rows) > 1 and _is_summary(path, *rows[-1], np.array(corners)):
+        del rows[-1], corners[-1]
     return [
         _region(
             f"{path}, line {line}",
             name=cells[name],
             stimulus=(stimulus is not None and cells[stimulus]) or EVERY_STIMULUS,
-            rectangle=tuple(table.number(cells[index], line, index) for index in edges),
+            rectangle=rectangle,
         )
-        for line, cells in table.rows()
+        for (line, cells), rectangle in zip(rows, corners, strict=True)
     ]
+
+
+def _is_summary(path: Path, line: int, cells: list[str], corners: np.ndarray) -> bool:
+    """Return whether the last row only sums up the others. A region may be named Total too."""
+    is_sum, is_mean = (
+        np.allclose(corners[-1], summary(corners[:-1], axis=0), rtol=0, atol=0.51)
+        for summary in (np.sum, np.mean)
+    )
+    if (is_sum or is_mean) and any(map(_SUMMARY.fullmatch, cells)):
+        log.warning("%s, line %d, sums up the rows above it, and was left out.", path, line)
+        return True
+    if is_sum and len(corners) > 2:
+        log.warning(
+            "%s, line %d, holds the sums of the rows above it. Delete it if it is no region.",
+            path,
+            line,
+        )
+    return False
 
 
 def _region(where: str, **fields: object) -> Region:

@@ -128,3 +128,19 @@ def test_gaze_keys_above_the_gaze_table_are_named(tmp_path, caplog):
     (path := tmp_path / "g.toml").write_text('base = "gaze"\nmotion = 1\n[gaze]\nvelocity = 40\n')
     assert load_gaze_settings(path).velocity == 40
     assert "not used: motion." in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("last", "names", "warning"),
+    [
+        ("Total,30,10,70,90", "a b", "was left out"),
+        ("Average,15,5,35,45", "a b", "was left out"),
+        ("Gesamt,30,10,70,90", "a b Gesamt", "Delete it if"),
+        ("Total,0,0,1024,768", "a b Total", ""),
+    ],
+)
+def test_a_row_of_totals_is_no_region_in_silence(tmp_path, caplog, last, names, warning):
+    text = f"region,left,top,right,bottom\na,0,0,20,40\nb,30,10,50,50\n{last}\n"
+    (tmp_path / "r.csv").write_text(text)
+    assert [region.name for region in read_regions(tmp_path / "r.csv")] == names.split()
+    assert [warning in message for message in caplog.messages] == [True] * bool(warning)

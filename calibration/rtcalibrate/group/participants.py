@@ -3,17 +3,19 @@
 import glob
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from rtdecode._utils.errors import UserError, listing
-from rtdecode._utils.tables import column_key, is_missing, read_table
+from rtdecode._utils.tables import CODE_FENCE, column_key, is_missing, read_table
 from rtdecode._utils.text import read_text
 from rtdecode.io.formats import recording_ending
 
 _NAME_COLUMNS = ("participant", "participant_id", "subject")
 _RECORDING_COLUMNS = ("recording", "recordings", "file", "path")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,9 @@ def find_participants(source: Path, task: str | None = None) -> list[Participant
     participants = _from_bids(source, task) if source.is_dir() else _from_list(source)
     if not participants:
         raise UserError(f"{source.name} lists nobody. Add a line for each participant.")
-    names = [participant.name.casefold() for participant in participants]
-    if duplicates := sorted({p.name for p in participants if names.count(p.name.casefold()) > 1}):
+    keys = {p.name: _plain(p.name).casefold() for p in participants}
+    totals = Counter(keys[participant.name] for participant in participants)
+    if duplicates := sorted(name for name, key in keys.items() if totals[key] > 1):
         raise UserError(
             f"{source.name} gives several participants the name {listing(duplicates)}. In a table "
             "with the columns participant and recording, give each one name, spelt one way."
@@ -99,7 +102,7 @@ def _from_bids(root: Path, task: str | None) -> list[Participant]:
 
 def _from_list(source: Path) -> list[Participant]:
     lines = [line.strip() for line in read_text(source).splitlines()]
-    lines = [line for line in lines if line and not line.startswith("#")]
+    lines = [line for line in lines if line and not line.startswith(("#", CODE_FENCE))]
     words = {column_key(w.strip('"')) for line in lines[:8] for w in re.split("[,;|\t]", line)}
     if words & {*map(column_key, (*_NAME_COLUMNS, *_RECORDING_COLUMNS))}:
         return _from_table(source)
@@ -121,7 +124,7 @@ def _from_table(source: Path) -> list[Participant]:
     for line, cells in table.rows():
         if not cells[name_column]:
             raise UserError(f"{source.name}, line {line}, names no participant. Fill it in.")
-        rows_of.setdefault(unicodedata.normalize("NFC", cells[name_column]), []).append(cells)
+        rows_of.setdefault(_plain(cells[name_column]), []).append(cells)
 
     def paths(rows: list[list[str]], column: int) -> tuple[Path, ...]:
         given = dict.fromkeys(cells[column] for cells in rows if not is_missing(cells[column]))
@@ -136,12 +139,17 @@ def _from_table(source: Path) -> list[Participant]:
     }
     return [
         Participant(
-            safe_name(name),
+            safe_name(min(cells[name_column] for cells in rows)),  # the plainest spelling
             paths(rows, file_column),
             {key: paths(rows, column) for key, column in others.items()},
         )
-        for name, rows in rows_of.items()
+        for rows in rows_of.values()
     ]
+
+
+def _plain(name: str) -> str:
+    """macOS spells an accent as two characters, and East Asian keyboards type wide letters."""
+    return unicodedata.normalize("NFC", name).translate(_FULL_WIDTH)
 
 
 def _path(folder: Path, text: str) -> Path:

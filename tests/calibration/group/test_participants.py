@@ -82,3 +82,21 @@ def test_an_accent_is_one_name_however_it_is_encoded(tmp_path):
     path.write_text("participant,recording\nzo\u00e9,a.xdf\nzoe\u0301,b.xdf\n", encoding="utf-8")
     (participant,) = find_participants(path)
     assert (participant.name, len(participant.recordings)) == ("zo\u00e9", 2)
+
+
+@pytest.mark.parametrize("body", ["a.xdf\nb.xdf", "participant,recording\na,a.xdf\nb,b.xdf"])
+def test_a_code_fence_is_no_participant(tmp_path, body):
+    (path := tmp_path / "list.txt").write_text(f"```text\n{body}\n```\n")
+    assert names_and_files(find_participants(path)) == {"a": ["a.xdf"], "b": ["b.xdf"]}
+
+
+def test_full_width_letters_make_no_other_participant_or_column(tmp_path):
+    def wide(text):
+        return "".join(chr(ord(letter) + 0xFEE0) for letter in text)
+
+    text = f"{wide('subject')},{wide('file')}\n{wide('s1')},a.xdf\ns1,b.xdf\n"
+    (path := tmp_path / "list.csv").write_text(text, encoding="utf-8")
+    assert names_and_files(find_participants(path)) == {"s1": ["a.xdf", "b.xdf"]}
+    path.write_text(f"s1.xdf\n{wide('s1')}.xdf\n", encoding="utf-8")
+    with pytest.raises(UserError, match="several participants the name"):
+        find_participants(path)
