@@ -16,6 +16,7 @@ from rtdecode.data import Recording
 from rtdecode.decoder.decoder import Decoder
 from rtdecode.decoder.offline import decode_chunks, decoder_for
 from rtdecode.decoder.selection import Selection
+from rtdecode.decoder.served import as_served
 from rtdecode.decoder.steps import Steps
 from rtdecode.decoder.table import write_selections, write_steps
 from rtdecode.inference.extra_outputs import ExtraOutputs
@@ -70,6 +71,7 @@ def decode(
     """
     model, extra_outputs = open_model(model), ExtraOutputs(ahead, lag, best_path, evidence=smooth)
     recording = read_recording(recording, events=events, stream=stream, device=device)
+    model = as_served(model, recording, adapt)
     decoder = decoder_for(model, recording, extra_outputs, adapt=adapt)
     steps = Steps.join(list(decode_chunks(decoder, recording, progress)))
     for problem in decoder.health().problems():
@@ -144,6 +146,7 @@ def decode_to_csv(
         raise UserError("--selections needs a model of the recipe speller. Leave it out.")
     if not isinstance(recording, Recording):
         recording = read_recording(recording, events=events, stream=stream, device=device)
+    model = as_served(model, recording, adapt)
     decoder = decoder_for(model, recording, extra_outputs, adapt=adapt)
     finals: list[Selection] = []
     with progress_bar(f"Decoding {recording.name}") as progress:

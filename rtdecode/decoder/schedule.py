@@ -15,6 +15,7 @@ from rtdecode._utils.errors import UserError
 from rtdecode.data import Connection, Journal, Recording, Signal, SignalInfo
 from rtdecode.decoder import calls
 from rtdecode.decoder.calls import Push
+from rtdecode.decoder.served import unchanged_journal, why_not_repeatable
 from rtdecode.gaze.tracker import has_gaze
 from rtdecode.model import Model
 from rtdecode.signal.bursts import MAX_HOLD
@@ -69,7 +70,7 @@ def schedule(
     n_samples : int
         The samples in all their chunks.
     """
-    journal = recording.journal
+    journal = unchanged_journal(recording)
     if journal and (n_samples := _journalled_samples(model, recording, journal)):
         is_direct = len(model.inputs) == 1 and not (model.gaze or model.trials)
         served = _as_served(recording, journal, may_merge=is_direct)
@@ -81,16 +82,18 @@ def schedule(
 
 def _journalled_samples(model: Model, recording: Recording, journal: Journal) -> int:
     """Count the samples that a journal pushes. Return 0 if it does not describe this decoding."""
-    sizes = tuple(signal.n_samples for signal in recording.signals)
-    if (sizes, recording.markers) != (journal.sizes, journal.markers):
-        return 0
     try:
         begin = next(iter(calls.decode_calls(journal.batches[0])), None)
         if not isinstance(begin, calls.Begin):
             raise ValueError("it has no beginning")
-        if begin.model != model.identity:
-            return 0
-        pushed = _count_pushes(journal) if begin.is_whole else None
+        if reason := why_not_repeatable(model, journal):
+            log.warning(
+                "The posteriors of %s differ from those that were published, at least for a "
+                "while: %s. The published ones are in its stream 'rtdecode posterior'.",
+                recording.name,
+                reason,
+            )
+        return 0 if reason or begin.model != model.identity else _count_pushes(journal)
     except (ValueError, KeyError):
         log.warning(
             "The journal in %s does not match its samples, so they are decoded in order of time. "
@@ -98,20 +101,12 @@ def _journalled_samples(model: Model, recording: Recording, journal: Journal) ->
             recording.name,
         )
         return 0
-    if pushed is None:
-        log.info(
-            "The model ran before %s began, or was replaced during it. So the posteriors differ "
-            "from those that were published.",
-            recording.name,
-        )
-    return pushed or 0
 
 
-def _count_pushes(journal: Journal) -> int | None:
-    """Return None if the model was replaced. Raise ValueError or KeyError if there is damage."""
+def _count_pushes(journal: Journal) -> int:
+    """Raise ValueError or KeyError if there is damage."""
     attached: dict[int, int] = {}
     pushed: dict[int, int] = {}
-    n_models = 0
     for call in chain.from_iterable(map(calls.decode_calls, journal.batches)):
         if isinstance(call, Push):
             pushed[attached[call.stream]] += max(call.n_samples, 0)
@@ -122,8 +117,6 @@ def _count_pushes(journal: Journal) -> int | None:
             pushed.setdefault(call.connection, 0)
         elif isinstance(call, calls.Detach):
             del attached[call.stream]
-        elif isinstance(call, calls.Begin) and (n_models := n_models + 1) > 1:
-            return None
     n_samples = 0
     for number, n_pushed in pushed.items():
         info, _, start, stop = journal.connections[number]

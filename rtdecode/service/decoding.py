@@ -96,9 +96,13 @@ class LiveDecoder:
         """Pass every call of the decoder to `journal`, so that `decode` can repeat them."""
         self.journal_push()
         if journal and not self._journal:
-            journal(calls.Begin(self.identity, self._early is not None), None)
+            is_whole, adapts = self._early is not None, self.decoder.adaptation is not None
+            journal(calls.Begin(self.identity, is_whole, adapts, self.model.gaze), None)
             for entry in self._early or ():
                 journal(*entry)
+            # Even a journal that cannot be repeated says at which rates the decoder ran.
+            for inlet, index in () if is_whole else self.stream_indices.items():
+                journal(calls.Attach(index, float(inlet.info.rate)), inlet)
         self._journal = journal
 
     def push(self, chunk: np.ndarray, stamps: np.ndarray, stream: int) -> Steps:

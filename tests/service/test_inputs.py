@@ -214,7 +214,7 @@ def test_the_triggers_of_another_persons_eeg_are_left_out(tmp_path):
 
 
 @pytest.mark.parametrize(("declared", "true"), [(256, 128), (128, 256), (250, 256)])
-def test_a_wrong_rate_is_corrected_as_in_the_recording(tmp_path, declared, true):
+def test_a_wrong_rate_is_corrected_as_in_the_recording(tmp_path, caplog, declared, true):
     eeg = SignalOutlet(rate=declared)
     eeg.rate = true
     with recorded(tmp_path, [eeg], model=small_model()) as live:
@@ -231,6 +231,7 @@ def test_a_wrong_rate_is_corrected_as_in_the_recording(tmp_path, declared, true)
     np.testing.assert_allclose(p[-n_steps:], offline.p[-n_steps:], atol=1e-9)
     np.testing.assert_allclose(t[-n_steps:] - eeg.start, offline.t[-n_steps:], atol=1e-6)
     assert offline.valid[-1] and p[-1, 1] > 0.9
+    assert f"while: a stream's rate was corrected from {declared} to {true} Hz." in caplog.text
 
 
 def test_a_true_rate_that_is_too_low_stops_the_decoding(tmp_path):

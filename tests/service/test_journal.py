@@ -5,15 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rtdecode import decode
 from rtdecode.decoder.offline import decode_recording
+from rtdecode.gaze.regions import Region
 from rtdecode.gaze.settings import GazeSettings
 from rtdecode.io import read_recording
+from rtdecode.service.loop import Service
 from rtdecode.service.stages.gaze import GazeStage
+from rtdecode.streams.selection import StreamChoice
 from tests.support.gaze import looking
 from tests.support.live import (
+    ANY_PORT,
     CHANNELS,
     PATIENCE,
     SignalOutlet,
+    in_background,
     noise,
     running,
     small_model,
@@ -169,3 +175,58 @@ def test_the_journal_is_left_aside_where_it_does_not_apply(path, caplog):
         broken = replace(recording, journal=recording.journal._replace(batches=damaged))
         np.testing.assert_array_equal(decode_recording(model, broken).p, by_time)
         assert "does not match its samples" in caplog.text
+
+
+def test_a_recording_that_began_late_and_a_swap_are_named(path, caplog):
+    eeg, first, second = SignalOutlet(), small_model(), small_model(classes=("calm", "busy"))
+    with running(first, eeg) as live:
+        for change in (
+            lambda: on_loop(live, live.service.recorder.start, path),
+            lambda: live.service.swap_model(second),
+            list,
+        ):
+            eeg.push_noise(1)
+            received(live, eeg)
+            change()
+    for model in (first, second):
+        caplog.clear()
+        decode(model, path)
+        (warning,) = (record for record in caplog.records if "published" in record.message)
+        assert warning.levelname == "WARNING"
+        assert "did not start together, and the model was swapped." in warning.message
+    caplog.clear()
+    decode(small_model(classes=("never", "served")), path)
+    assert "published" not in caplog.text
+
+
+def test_overridden_gaze_settings_come_from_the_recording(path, caplog):
+    eeg, eye = SignalOutlet(), SignalOutlet(channels=EYE, rate=500.0, kind="Gaze")
+    eye.start, own = eeg.start, GazeSettings(pixels_per_degree=35.0)
+    mask = np.random.default_rng(0).random((30, 50)) > 0.5
+    changed = own.replace(velocity=45.0, regions=(Region(name="face", mask=mask),))
+    model, served = small_model().replace(gaze=own), small_model().replace(gaze=changed)
+    gaze = looking([], 4, blinks=[(1.5, 0.2)])[0].astype(np.float32)
+    with running(served, eeg, eye) as live:
+        on_loop(live, live.service.recorder.start, path)
+        for outlet, samples in ((eeg, noise(3)), (eye, gaze)):
+            outlet.push(samples)
+            received(live, outlet)
+        _, p, _ = published(live)
+    assert differs_by_time(model, read_recording(path), p)
+    steps = decode(model, path)
+    np.testing.assert_allclose(steps.p, p, atol=1e-9, rtol=0)
+    assert steps.model.identity == served.identity and "other gaze settings" in caplog.text
+
+
+def test_decoding_without_the_adaptation_that_was_served_is_named(path, caplog):
+    eeg, model = SignalOutlet(), small_model()
+    service = Service(model, ANY_PORT, StreamChoice([eeg.name], [], ()), (), adapt=True)
+    with in_background(service) as live:
+        live.connected(eeg)
+        on_loop(live, live.service.recorder.start, path)
+        eeg.push_noise(1)
+        received(live, eeg)
+    decode(model, path, adapt=True)
+    assert "published" not in caplog.text
+    decode(model, path)
+    assert "was served with --adapt" in caplog.text
