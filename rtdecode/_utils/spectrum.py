@@ -9,7 +9,7 @@ _WHITE_RATIO = 3.0
 _AMPLIFIER_NOISE = (0.05, 0.5)  # µV RMS. EEG in millivolts stays below this range.
 
 
-class Spectrum:
+class Periodogram:
     """The periodogram of each channel, with a Hann window, after a line has been taken out.
 
     Parameters

@@ -16,7 +16,7 @@ from rtdecode.inference.emissions.gaussian import GaussianEmissions, state_means
 from rtdecode.inference.extra_outputs import ExtraOutputs
 from rtdecode.inference.mean_posterior import MeanPosterior
 from rtdecode.model import Model
-from rtdecode.signal.channel_check import ChannelSummary
+from rtdecode.signal.checks.channels import ChannelSummary
 from rtdecode.signal.extractor import Features
 from rtdecode.signal.history import LOOK_BACK, History
 

@@ -21,7 +21,7 @@ from rtdecode.gaze.events import is_eye_marker
 from rtdecode.gaze.tracker import GazeUpdate
 from rtdecode.inference.extra_outputs import ExtraOutputs
 from rtdecode.model import Model
-from rtdecode.signal.channel_check import ChannelSummary
+from rtdecode.signal.checks.channels import ChannelSummary
 from rtdecode.signal.extractor import SignalQuality
 
 _MAX_REJECTIONS = 2**16  # that wait for their samples

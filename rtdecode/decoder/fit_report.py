@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdecode.model import Model
-from rtdecode.signal.channel_check import ChannelSummary, Fault
+from rtdecode.signal.checks.channels import ChannelSummary, Fault
 
 POOR_FIT = 0.85  # Below this, the user is told.
 

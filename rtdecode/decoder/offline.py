@@ -38,8 +38,8 @@ def extract(front_end: FrontEnd, signal: Signal) -> Features:
     features : Features
         One row per step.
     """
-    extractor = FeatureExtractor(front_end, signal.info)
-    extractor.accept_noise()  # Only a finished calibration says how related the channels should be.
+    # Only a finished calibration says how related the channels should be.
+    extractor = FeatureExtractor(front_end, signal.info, accept_noise=True)
     parts = (extractor.push(samples, times) for samples, times in signal.chunks())
     return Features.join(parts, len(front_end.names))
 

@@ -11,7 +11,7 @@ from rtdecode.data import SignalInfo
 from rtdecode.gaze.tracker import GazeTracker, GazeUpdate, has_gaze
 from rtdecode.model import Model
 from rtdecode.signal.aligner import FeatureAligner, newest_rows
-from rtdecode.signal.channel_check import ChannelReference, ChannelSummary
+from rtdecode.signal.checks.channels import ChannelReference, ChannelSummary
 from rtdecode.signal.extractor import FeatureExtractor, Features, SignalQuality
 from rtdecode.signal.history import LOOK_BACK, History
 from rtdecode.signal.resampler import same_rate

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtdecode.devices.channels import Layout
+from rtdecode.devices.channels import ChannelLayout
 from rtdecode.devices.profiles import Converted, SignalProfile
 
 INPUT_BITS = 0xFFFF
@@ -25,7 +25,7 @@ class BioSemiProfile(SignalProfile):
     trigger_from_first_sample = False
     _status: int | None = None
 
-    def layout(self) -> Layout:
+    def layout(self) -> ChannelLayout:
         layout = super().layout()
         meta = {**layout.info.meta, "reference": "none"}
         return replace(layout, info=replace(layout.info, meta=meta))

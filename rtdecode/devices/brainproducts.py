@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rtdecode.devices.channels import Layout
+from rtdecode.devices.channels import ChannelLayout
 from rtdecode.devices.description import StreamDescription
 from rtdecode.devices.markers import MarkerProfile
 from rtdecode.devices.overrides import Overrides
@@ -30,7 +30,7 @@ class BrainProductsProfile(SignalProfile):
         self._last_counter_value = np.nan
         self._n_lost = 0
 
-    def layout(self) -> Layout:
+    def layout(self) -> ChannelLayout:
         layout = super().layout()
         if self.overrides.trigger:
             return layout

@@ -24,7 +24,7 @@ _SUMS_OF_LINES = ("STI 014", "STI101")
 
 
 @dataclass(frozen=True)
-class Layout:
+class ChannelLayout:
     """What the columns of a signal mean.
 
     Attributes
@@ -55,7 +55,7 @@ def lay_out(
     stream_type: str = "",
     guess: bool = True,
     counts: bool = False,
-) -> Layout:
+) -> ChannelLayout:
     """Determine a signal's layout from what is declared, then its labels, then the overrides.
 
     Parameters
@@ -80,7 +80,7 @@ def lay_out(
 
     Returns
     -------
-    layout : Layout
+    layout : ChannelLayout
     """
     channels = [_as_gaze(Channel(*(text.strip(_PADDING) for text in own))) for own in channels]
     labels = unique_labels(
@@ -134,7 +134,7 @@ def lay_out(
             f"No channel of {name} is declared as EEG: {listing(names)}. Name those that are with "
             "--device kind.NAME=eeg, where * stands for any text."
         )
-    return Layout(info, np.array(scales), tuple(triggers), tuple(notes))
+    return ChannelLayout(info, np.array(scales), tuple(triggers), tuple(notes))
 
 
 def unmatched_channels(device: DeviceArguments, signals: Sequence[SignalInfo]) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdecode._utils.errors import UserError
 from rtdecode.data import SignalInfo
-from rtdecode.devices.channels import Layout
+from rtdecode.devices.channels import ChannelLayout
 from rtdecode.devices.profiles import Converted, SignalProfile
 
 MISSING = -32768.0
@@ -66,7 +66,7 @@ class EyeLinkProfile(SignalProfile):
     _n_kept = 0
     _tracked_seconds = 0.0
 
-    def layout(self) -> Layout:
+    def layout(self) -> ChannelLayout:
         stream, meanings = self.description, LAYOUTS[self.device]
         if set(meanings) <= set(stream.labels):
             contents = [meanings.get(label) for label in stream.labels]
@@ -80,7 +80,7 @@ class EyeLinkProfile(SignalProfile):
         self._columns = [contents.index(name) for name in CHANNELS]
         self._time_column = contents.index("tracker_time")
         info = SignalInfo(stream.name, stream.rate, CHANNELS, KINDS, {"device": self.device})
-        return Layout(replace(info, rate=self.overrides.rate or info.rate), np.ones(1), ())
+        return ChannelLayout(replace(info, rate=self.overrides.rate or info.rate), np.ones(1), ())
 
     def convert(self, chunk: Any, stamps: np.ndarray) -> Converted:
         kept, times = self._retime(chunk[:, self._time_column].tolist(), stamps.tolist())

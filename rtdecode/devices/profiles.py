@@ -7,7 +7,7 @@ import numpy as np
 
 from rtdecode._utils.names import channel_key
 from rtdecode.data import Marker, SignalInfo
-from rtdecode.devices.channels import Layout, lay_out
+from rtdecode.devices.channels import ChannelLayout, lay_out
 from rtdecode.devices.checks import StreamChecks
 from rtdecode.devices.description import StreamDescription
 from rtdecode.devices.kinds import VOLTAGES
@@ -149,7 +149,7 @@ class SignalProfile(DeviceProfile):
         self.checks_rate = has_voltages and not (overrides.rate or self.trusts_rate)
         self._checks = StreamChecks(self.info, self.checks_rate and self.info.rate > 0)
 
-    def layout(self) -> Layout:
+    def layout(self) -> ChannelLayout:
         """Determine the channels' names, kinds and scales. Called once, on construction."""
         stream = self.description
         return lay_out(
@@ -218,8 +218,8 @@ class OwnSignalProfile(SignalProfile):
         self._meta = meta
         super().__init__(description, overrides, device)
 
-    def layout(self) -> Layout:
+    def layout(self) -> ChannelLayout:
         stream = self.description
         layout = lay_out(stream.name, stream.rate, stream.channels, self.overrides, guess=False)
         info = replace(layout.info, meta={**layout.info.meta, **self._meta})
-        return Layout(info, layout.scales, layout.triggers if self.overrides.trigger else ())
+        return ChannelLayout(info, layout.scales, layout.triggers if self.overrides.trigger else ())

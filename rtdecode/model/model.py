@@ -15,8 +15,8 @@ from rtdecode.inference.fit import SurpriseReference
 from rtdecode.inference.hmm import HiddenMarkovModel
 from rtdecode.inference.speller import Speller
 from rtdecode.model.trials import Trials, fits_any
-from rtdecode.signal.armband_check import ArmbandReference
-from rtdecode.signal.channel_check import ChannelReference
+from rtdecode.signal.checks.armband import ArmbandReference
+from rtdecode.signal.checks.channels import ChannelReference
 from rtdecode.signal.frontend import FrontEnd
 
 _MAX_INPUTS = 16

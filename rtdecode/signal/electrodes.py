@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from rtdecode._utils.errors import listing
-from rtdecode._utils.spectrum import Spectrum
+from rtdecode._utils.spectrum import Periodogram
 from rtdecode.data import Signal, SignalInfo
 
 ElectrodeState = Literal["good", "missing", "dead", "hum", "noisy", "bridged"]
@@ -133,7 +133,7 @@ def check_electrodes(samples: np.ndarray, info: SignalInfo) -> ElectrodeCheck:
     eeg[~is_number] = 0.0
     eeg -= is_number * eeg.sum(axis=0) / np.maximum(is_number.sum(axis=0), 1)
 
-    spectrum = Spectrum(eeg, info.rate)
+    spectrum = Periodogram(eeg, info.rate)
     mains = spectrum.mains()
     rms, hum = spectrum.rms_without_hum(mains), spectrum.hum(mains)
     is_dead = np.hypot(rms, hum) < DEAD_BELOW
@@ -142,7 +142,7 @@ def check_electrodes(samples: np.ndarray, info: SignalInfo) -> ElectrodeCheck:
     is_live = ~(is_missing | is_dead)
     if info.meta.get("reference") == "none" and is_live.sum() > 2:
         # What all channels share, much of it hum, goes with the reference that is applied later.
-        spectrum = Spectrum(eeg - np.median(eeg[:, is_live], axis=1, keepdims=True), info.rate)
+        spectrum = Periodogram(eeg - np.median(eeg[:, is_live], axis=1, keepdims=True), info.rate)
         rms = np.where(is_live, spectrum.rms_without_hum(mains), rms)
         hum = np.where(is_live, spectrum.hum(mains), hum)
 

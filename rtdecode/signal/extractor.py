@@ -12,7 +12,7 @@ from rtdecode._jit.arguments import AnyObject
 from rtdecode._jit.binding import bind
 from rtdecode._utils.errors import UserError
 from rtdecode.data import SignalInfo
-from rtdecode.signal.channel_check import ChannelSummary, Reference, summarise_channels
+from rtdecode.signal.checks.channels import ChannelSummary, Reference, summarise_channels
 from rtdecode.signal.features.blocks import bind_blocks
 from rtdecode.signal.frontend import FrontEnd
 from rtdecode.signal.pipeline import (
@@ -122,6 +122,8 @@ class FeatureExtractor:
         What to compare the channels with.
     mismatch : ndarray, shape (BLOCK,) | None
         Where to write the result of that comparison for each step. If None, it is allocated.
+    accept_noise : bool
+        Keep steps valid whose channels are unrelated, as in noise.
     """
 
     def __init__(
@@ -131,6 +133,8 @@ class FeatureExtractor:
         out: Features | None = None,
         reference: Reference | None = None,
         mismatch: np.ndarray | None = None,
+        *,
+        accept_noise: bool = False,
     ) -> None:
         self.front_end = front_end
         self.info = info = info or SignalInfo("the input", front_end.rate, front_end.channels)
@@ -140,7 +144,7 @@ class FeatureExtractor:
         self.mismatch = np.zeros(BLOCK) if mismatch is None else mismatch
         outputs = (*self.out, self.mismatch)
         self._pipeline = make_pipeline(
-            front_end, info.rate, self._n_channels, picks, outputs, reference
+            front_end, info.rate, self._n_channels, picks, outputs, reference, accept_noise
         )
         samples, stamps = np.zeros((BLOCK, self._n_channels)), np.zeros(BLOCK)
         self._copies = [(samples[:rows], stamps[:rows]) for rows in range(BLOCK + 1)]
@@ -150,11 +154,6 @@ class FeatureExtractor:
             self._run = partial(_run_with_blocks, self._run, kernels)
         self._progress = self._pipeline.vars[["n_steps", "next_row", "is_before_gap"]]
         self._is_pending = False  # `push_small` has left steps in `out`, and samples to do.
-
-    def accept_noise(self) -> None:
-        """Keep steps valid whose channels are unrelated, as in noise."""
-        limits = self._pipeline.channels.noise.vars
-        limits["least_if_white"] = limits["least_otherwise"] = 0.0
 
     @property
     def added_delay(self) -> float:

@@ -22,7 +22,7 @@ from rtdecode.signal.artefacts import (
     make_artefact_state,
     repair_sample,
 )
-from rtdecode.signal.channel_check import (
+from rtdecode.signal.checks.channels import (
     ChannelState,
     Reference,
     check_channels,
@@ -78,6 +78,7 @@ def make_pipeline(
     picks: list[int],
     outputs: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     reference: Reference | None,
+    accept_noise: bool,
 ) -> Pipeline:
     """Allocate the state for a stream of `rate` Hz, of which the channels `picks` are read."""
     n_channels = len(picks)
@@ -108,7 +109,7 @@ def make_pipeline(
         make_resampler(rate, front_end.work_rate, n_channels),
         make_sos_filter(front_end.cleaning, n_channels),
         aligned_zeros(padded(n_channels)),
-        make_channel_state(front_end, reference),
+        make_channel_state(front_end, reference, accept_noise),
         make_measure_state(
             front_end.all_spatial,
             front_end.all_bands,

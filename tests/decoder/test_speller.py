@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 from rtdecode import Decoder, UserError, load_model, save_model
 from rtdecode.decoder.speller.engine import SpellerEngine
 from rtdecode.inference.information import information_gain, most_informative_group
-from rtdecode.inference.speller import MAX_FLASHES
+from rtdecode.inference.speller_filter import MAX_FLASHES
 from tests.support.speller import (
     ITEMS,
     MEMORY,

@@ -10,8 +10,8 @@ from rtcalibrate.preprocessing.artefacts import robust_deviations
 from rtdecode.inference.filter import run_filter
 from rtdecode.inference.fit import SURPRISE_MEMORY, SurpriseReference, relative_surprise
 from rtdecode.model import Model
-from rtdecode.signal import armband_check
-from rtdecode.signal.channel_check import (
+from rtdecode.signal.checks import armband
+from rtdecode.signal.checks.channels import (
     LEAST_DISTANCE,
     MEMORY,
     WINDOW,
@@ -89,27 +89,25 @@ def _channel_reference(model: Model, training: TrainingSet) -> ChannelReference 
     )
 
 
-def _armband_reference(
-    model: Model, training: TrainingSet
-) -> armband_check.ArmbandReference | None:
+def _armband_reference(model: Model, training: TrainingSet) -> armband.ArmbandReference | None:
     n_channels = len(model.channels)
-    is_ring = armband_check.LEAST_CHANNELS <= n_channels <= armband_check.MOST_CHANNELS
+    is_ring = armband.LEAST_CHANNELS <= n_channels <= armband.MOST_CHANNELS
     if model.inputs[0].name != "emg" or not is_ring:
         return None
-    window, parts = armband_check.window_length(model.inputs[0].front_end.work_rate), []
+    window, parts = armband.window_length(model.inputs[0].front_end.work_rate), []
     for run in training.runs:
         cleaned = training.input("emg").band(run, FeatureGroup("cleaned"))
         cleaned = cleaned.rows(run.rows(cleaned.t))
         values = cleaned.values[cleaned.valid]
         windows = values[: len(values) // window * window].reshape(-1, window, n_channels)
         parts.append(windows.var(axis=1, dtype=float))
-    logs = np.log(np.maximum(np.concatenate(parts), armband_check.LEAST_VARIANCE))
+    logs = np.log(np.maximum(np.concatenate(parts), armband.LEAST_VARIANCE))
     if len(logs) < 2 * _N_PATTERNS:
         return None
     logs -= logs.mean(axis=1, keepdims=True)
     patterns, _ = kmeans(logs, logs[:: len(logs) // _N_PATTERNS][:_N_PATTERNS])
     error = float(np.mean(vq(logs, patterns)[1] ** 2) / n_channels)
-    return armband_check.ArmbandReference(patterns=patterns, error=max(error, _LEAST_PATTERN_ERROR))
+    return armband.ArmbandReference(patterns=patterns, error=max(error, _LEAST_PATTERN_ERROR))
 
 
 def _surprise_reference(model: Model, training: TrainingSet) -> SurpriseReference:

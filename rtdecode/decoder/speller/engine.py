@@ -15,7 +15,7 @@ from rtdecode.decoder.speller.selections import Selections
 from rtdecode.decoder.steps import Decision, Steps
 from rtdecode.inference.fit import FitTracker
 from rtdecode.inference.information import information_gain, most_informative_group
-from rtdecode.inference.speller import MAX_FLASHES, OFF_GRID, SpellerFilter
+from rtdecode.inference.speller_filter import MAX_FLASHES, OFF_GRID, SpellerFilter
 from rtdecode.model import Model
 from rtdecode.signal.extractor import Features
 from rtdecode.signal.history import LOOK_BACK

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdecode._utils.limits import MAX_ITEMS
-from rtdecode.inference.speller import LOG_ZERO
+from rtdecode.inference.speller_filter import LOG_ZERO
 
 # A layout has been shown in full once its items were lit this often: each of them, and on average.
 _FEWEST_LIGHTINGS = 2

@@ -10,7 +10,8 @@ from rtdecode._utils.errors import listing
 from rtdecode._utils.limits import MAX_ITEMS
 from rtdecode.decoder.selection import Selection
 from rtdecode.decoder.speller.layout import Candidates, ItemLayout
-from rtdecode.inference.speller import LOG_ZERO, MAX_SELECTIONS, OFF_GRID, Speller, SpellerFilter
+from rtdecode.inference.speller import Speller
+from rtdecode.inference.speller_filter import LOG_ZERO, MAX_SELECTIONS, OFF_GRID, SpellerFilter
 
 
 class _Progress:

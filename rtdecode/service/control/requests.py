@@ -48,32 +48,32 @@ class Request(msgspec.Struct, tag_field="command", forbid_unknown_fields=True):
         raise NotImplementedError
 
 
-class Status(Request, tag="status"):
+class StatusRequest(Request, tag="status"):
     def carry_out(self, context: RequestContext) -> Reply:
         return context.in_loop(context.service.status)
 
 
-class Pause(Request, tag="pause"):
+class PauseRequest(Request, tag="pause"):
     def carry_out(self, context: RequestContext) -> None:
         context.in_loop(context.service.pause)
 
 
-class Resume(Request, tag="resume"):
+class ResumeRequest(Request, tag="resume"):
     def carry_out(self, context: RequestContext) -> None:
         context.in_loop(context.service.resume)
 
 
-class Reset(Request, tag="reset"):
+class ResetRequest(Request, tag="reset"):
     def carry_out(self, context: RequestContext) -> None:
         context.in_loop(context.service.reset)
 
 
-class Stop(Request, tag="stop"):
+class StopRequest(Request, tag="stop"):
     def carry_out(self, context: RequestContext) -> None:
         context.service.stop()
 
 
-class Mark(Request, tag="mark"):
+class MarkRequest(Request, tag="mark"):
     text: Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_MARKER_CHARACTERS)]
     t: float | None = None
 
@@ -92,7 +92,7 @@ class Mark(Request, tag="mark"):
         service.mark(t, self.text, None)
 
 
-class Prior(Request, tag="prior"):
+class PriorRequest(Request, tag="prior"):
     p: dict[str, float] | list[float]
 
     def carry_out(self, context: RequestContext) -> Reply:
@@ -120,7 +120,7 @@ class Prior(Request, tag="prior"):
         return dict(zip(classes, prior.tolist(), strict=True))
 
 
-class NextGroup(Request, tag="next-group"):
+class NextGroupRequest(Request, tag="next-group"):
     without: tuple[str, ...] = ()
 
     def carry_out(self, context: RequestContext) -> Reply:
@@ -133,7 +133,7 @@ class NextGroup(Request, tag="next-group"):
         return {"group": list(group), "gain": gain}
 
 
-class Threshold(Request, tag="threshold"):
+class ThresholdRequest(Request, tag="threshold"):
     name: str
     threshold: float
 
@@ -147,7 +147,7 @@ class Threshold(Request, tag="threshold"):
         context.in_loop(lambda: owners[self.name].set_threshold(self.name, self.threshold))
 
 
-class StartRecording(Request, tag="start-recording"):
+class StartRecordingRequest(Request, tag="start-recording"):
     path: str
 
     def carry_out(self, context: RequestContext) -> Reply:
@@ -158,12 +158,12 @@ class StartRecording(Request, tag="start-recording"):
         return {"path": str(path)}
 
 
-class StopRecording(Request, tag="stop-recording"):
+class StopRecordingRequest(Request, tag="stop-recording"):
     def carry_out(self, context: RequestContext) -> Reply:
         return {"path": str(context.in_loop(context.service.recorder.stop).result())}
 
 
-class Swap(Request, tag="swap"):
+class SwapRequest(Request, tag="swap"):
     path: str
 
     def carry_out(self, context: RequestContext) -> Reply:
@@ -174,7 +174,7 @@ class Swap(Request, tag="swap"):
         return {"model": model.identity, "classes": list(model.classes)}
 
 
-class SaveModel(Request, tag="save-model"):
+class SaveModelRequest(Request, tag="save-model"):
     path: str
 
     def carry_out(self, context: RequestContext) -> Reply:
@@ -196,19 +196,19 @@ class SaveModel(Request, tag="save-model"):
 REQUEST_CLASSES: dict[str, type[Request]] = {
     request.command(): request
     for request in (
-        Status,
-        Pause,
-        Resume,
-        Reset,
-        Stop,
-        Mark,
-        Prior,
-        NextGroup,
-        Threshold,
-        StartRecording,
-        StopRecording,
-        Swap,
-        SaveModel,
+        StatusRequest,
+        PauseRequest,
+        ResumeRequest,
+        ResetRequest,
+        StopRequest,
+        MarkRequest,
+        PriorRequest,
+        NextGroupRequest,
+        ThresholdRequest,
+        StartRecordingRequest,
+        StopRecordingRequest,
+        SwapRequest,
+        SaveModelRequest,
     )
 }
 

@@ -19,7 +19,7 @@ from rtdecode._utils.errors import UserError
 from rtdecode.client.requests import REQUESTS
 from rtdecode.closed_loop.websocket import FILE_ORIGIN, WebSocketSettings, parse_origin
 from rtdecode.service.control.context import RequestContext, Result
-from rtdecode.service.control.requests import Mark, parse_request
+from rtdecode.service.control.requests import MarkRequest, parse_request
 from rtdecode.service.control.server import answer, refusal
 from rtdecode.service.stage import Stage
 from rtdecode.service.websocket.pipe import Answered, Forwarded, Problem, ServerSettings, to_line
@@ -145,7 +145,7 @@ class WebSocketStage(Stage):
             reply(refusal(str(error)))
             return
         parts = self.service, self._stages, self._folder
-        if isinstance(request, Mark):
+        if isinstance(request, MarkRequest):
             # Not waited for, or a burst of markers would reach the loop one per pull.
             mark = partial(answer, request, _LoopContext(*parts))
             self.service.call(mark).add_done_callback(reply_when_done)

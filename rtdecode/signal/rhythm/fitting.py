@@ -7,9 +7,9 @@ import numpy as np
 from rtdecode._utils.errors import listing
 from rtdecode.signal.rhythm import spatial
 from rtdecode.signal.rhythm.autoregression import Autoregression
-from rtdecode.signal.rhythm.layout import MIN_FIT_STEPS, NEIGHBOUR_LAGS, OWN_LAGS, Layout
+from rtdecode.signal.rhythm.layout import MIN_FIT_STEPS, NEIGHBOUR_LAGS, OWN_LAGS, RhythmLayout
 from rtdecode.signal.rhythm.settings import ALPHA_RANGE, USUAL_ALPHA
-from rtdecode.signal.rhythm.spectrum import Spectrum, find_peak
+from rtdecode.signal.rhythm.spectrum import BandSpectrum, find_peak
 
 _MEMORY = 120.0  # s: the time constant with which the model forgets
 _LIMIT = 8.0  # robust standard deviations beyond which a value or a step is an artefact
@@ -19,7 +19,7 @@ _DEAD_SHARE = 0.2  # of the rows in which most channels have a value
 _LEAST_VARIANCE = 1e-4  # of the band's power
 
 
-class Fit(NamedTuple):
+class RhythmFit(NamedTuple):
     """The parameters of the tracker's kernel, and what the baseline showed.
 
     Attributes
@@ -43,7 +43,7 @@ class Fit(NamedTuple):
         The mean squared amplitude of the band, in µV².
     edges : (float, float)
         The band in Hz.
-    spectrum : Spectrum
+    spectrum : BandSpectrum
         Of the tracked signal on the first baseline.
     notes : tuple of str
         What was missing or left out.
@@ -59,7 +59,7 @@ class Fit(NamedTuple):
     uses_neighbours: bool
     power: float
     edges: tuple[float, float]
-    spectrum: Spectrum
+    spectrum: BandSpectrum
     notes: tuple[str, ...]
 
 
@@ -68,7 +68,7 @@ class Fitter:
 
     Parameters
     ----------
-    layout : Layout
+    layout : RhythmLayout
     offsets : tuple of float
         The moments to estimate, in seconds after the newest row.
     n_taps : int
@@ -80,15 +80,15 @@ class Fitter:
     _alone: Autoregression
     _joint: Autoregression
 
-    def __init__(self, layout: Layout, offsets: tuple[float, ...], n_taps: int) -> None:
+    def __init__(self, layout: RhythmLayout, offsets: tuple[float, ...], n_taps: int) -> None:
         self._layout, self._offsets, self._n_taps = layout, offsets, n_taps
         self._edges = layout.settings.edges()
         self._usable: np.ndarray | None = None
-        self._spectrum: Spectrum | None = None
+        self._spectrum: BandSpectrum | None = None
         self._notes: list[str] = []
         self._own = np.zeros(len(layout.picks))
 
-    def fit(self, rows: np.ndarray, n_new: int) -> Fit | str:
+    def fit(self, rows: np.ndarray, n_new: int) -> RhythmFit | str:
         """Return the new parameters, or else why these rows cannot give any.
 
         Parameters
@@ -197,7 +197,7 @@ class Fitter:
             limits[:] = np.inf if given == np.inf else limits
         return limits
 
-    def _parameters(self, signal: np.ndarray, has_neighbours: bool) -> Fit:
+    def _parameters(self, signal: np.ndarray, has_neighbours: bool) -> RhythmFit:
         assert self._spectrum is not None
         assert self._usable is not None
         layout, scale = self._layout, self._scales[0]
@@ -223,7 +223,7 @@ class Fitter:
         variances = scale**2 * np.array([alone.variances, joint.variances])
         left_out = np.array(layout.names)[~self._usable]
         notes = [f"Left out as flat or missing: {listing(left_out)}."] * bool(len(left_out))
-        return Fit(
+        return RhythmFit(
             self._projections,
             self._limits,
             self._alone.coefficients[:, 0],

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from rtdecode.signal.rhythm.fitting import Fit
-from rtdecode.signal.rhythm.layout import Layout
+from rtdecode.signal.rhythm.fitting import RhythmFit
+from rtdecode.signal.rhythm.layout import RhythmLayout
 
 _UPSAMPLING = 8
 
 
-def amplitude_lag(layout: Layout, fit: Fit) -> float:
+def amplitude_lag(layout: RhythmLayout, fit: RhythmFit) -> float:
     """Return the lag in seconds at which the estimated amplitude best matches the true one.
 
     Even an estimate of the present leans on the past. For Gaussian signals, amplitudes correlate

@@ -22,7 +22,7 @@ _HIGHEST_EDGE = 0.45  # of the sampling rate
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class RhythmLayout:
     """How a stream's samples become rows, and rows become the model's steps.
 
     Attributes
@@ -112,7 +112,7 @@ def _envelope(times: np.ndarray, edges: tuple[float, float], half_length: float)
     return window * np.sinc((edges[1] - edges[0]) * times)
 
 
-def plan_layout(settings: RhythmSettings, info: SignalInfo) -> Layout:
+def plan_layout(settings: RhythmSettings, info: SignalInfo) -> RhythmLayout:
     """Lay a tracker out for a stream, or raise `UserError` with why the stream does not suit it."""
     highest = settings.edges(ALPHA_RANGE[1])[1]
     if highest > _HIGHEST_EDGE * info.rate:
@@ -141,7 +141,7 @@ def plan_layout(settings: RhythmSettings, info: SignalInfo) -> Layout:
     low, high = settings.edges()
     wanted_rate = _STEPS_PER_CYCLE * (low + high) / 2
     factor = max(1, int(info.rate / max(_LOWEST_ROW_RATE, wanted_rate)))
-    layout = Layout(
+    layout = RhythmLayout(
         settings,
         info.rate,
         factor,

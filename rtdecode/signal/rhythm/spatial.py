@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtdecode.signal.rhythm.layout import MAX_COMPONENTS, Layout
+from rtdecode.signal.rhythm.layout import MAX_COMPONENTS, RhythmLayout
 
 _RANK_TOLERANCE = 1e-6
 _SSD_SHRINKAGE = 1e-4  # More would let loud noise that the channels share through.
@@ -16,7 +16,7 @@ def band_covariance(steps: np.ndarray, rate: float, *bands: tuple[float, float])
     return (transform[inside].conj().T @ transform[inside]).real
 
 
-def referencing(layout: Layout, usable: np.ndarray) -> np.ndarray:
+def referencing(layout: RhythmLayout, usable: np.ndarray) -> np.ndarray:
     """Return one row of channel weights per tracked channel, with the reference subtracted.
 
     An average reference and SSD do without the channels that are not `usable`.

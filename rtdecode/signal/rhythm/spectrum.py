@@ -9,7 +9,7 @@ _LEAST_PROMINENCE = 3.0  # dB above the dip that parts it from a higher peak
 _CHANCE_HEIGHT = 17.0  # dB × √segments: about what the noise of the estimate reaches by itself
 
 
-class Spectrum(NamedTuple):
+class BandSpectrum(NamedTuple):
     """Welch's estimate around a band.
 
     Attributes
@@ -29,7 +29,7 @@ class Spectrum(NamedTuple):
     nearby: float | None
 
 
-def find_peak(signal: np.ndarray, rate: float, edges: tuple[float, float]) -> Spectrum:
+def find_peak(signal: np.ndarray, rate: float, edges: tuple[float, float]) -> BandSpectrum:
     """Estimate the spectrum of `signal`, shape (n_samples,) with NaN in gaps, around a band."""
     low, high = edges
     length = min(round(rate * max(2.0, 4 / low)), len(signal) // 2)
@@ -57,7 +57,7 @@ def find_peak(signal: np.ndarray, rate: float, edges: tuple[float, float]) -> Sp
     peak, nearby = (
         _highest_peak(frequencies, excess, part & (excess >= needed)) for part in (inside, is_near)
     )
-    return Spectrum(frequencies, power, power / 10 ** (excess / 10), peak, nearby)
+    return BandSpectrum(frequencies, power, power / 10 ** (excess / 10), peak, nearby)
 
 
 def _highest_peak(

@@ -10,7 +10,7 @@ import numpy as np
 from rtdecode._jit.binding import bind, variables
 from rtdecode.data import SignalInfo
 from rtdecode.signal.clock import make_clock
-from rtdecode.signal.rhythm.fitting import Fit, Fitter
+from rtdecode.signal.rhythm.fitting import Fitter, RhythmFit
 from rtdecode.signal.rhythm.interval import half_width, half_widths
 from rtdecode.signal.rhythm.kernel import N_COLUMNS, TrackerState, process
 from rtdecode.signal.rhythm.layout import (
@@ -50,7 +50,7 @@ class Rows(NamedTuple):
     target, code, trigger_error : ndarray
         The phase that it aims at, the number of its condition, and the forecast's phase error.
     signal : ndarray
-        The tracked signal in µV, after the filters of `Layout`. NaN in the baseline and in gaps.
+        The tracked signal in µV, after the layout's filters. NaN in the baseline and in gaps.
     """
 
     time: np.ndarray
@@ -90,9 +90,9 @@ class RhythmTracker:
 
     Attributes
     ----------
-    layout : Layout
+    layout : RhythmLayout
         Its rates and channels.
-    fit : Fit | None
+    fit : RhythmFit | None
         The parameters in use, or None until a baseline has been fitted.
     problem : str | None
         Why the latest fit failed, if it did.
@@ -102,7 +102,7 @@ class RhythmTracker:
         self, settings: RhythmSettings, info: SignalInfo, trigger: TriggerSettings | None = None
     ) -> None:
         self.layout = layout = plan_layout(settings, info)
-        self.fit: Fit | None = None
+        self.fit: RhythmFit | None = None
         self.problem: str | None = None
         self._n_columns = len(info.channels)
         offsets: tuple[float, ...] = (-settings.delay,)
@@ -119,7 +119,7 @@ class RhythmTracker:
         n_baseline = math.ceil(settings.fit * layout.rate - 1e-6) // layout.factor
         self._window = max(n_baseline, self._period + OWN_LAGS * layout.stride)
         self._next_event, self._last_fitted = n_baseline - self._wait, 0
-        self._running: Future[Fit | str] | None = None
+        self._running: Future[RhythmFit | str] | None = None
 
         self._state = self._make_state(trigger, len(offsets), n_taps)
         self._n_rows = self._state.rows.vars["n_rows"]
@@ -177,21 +177,21 @@ class RhythmTracker:
         # This waits only when the samples come much faster than in real time.
         result, self._running = self._running.result(), None
         self.problem = result if isinstance(result, str) else None
-        if isinstance(result, Fit):
+        if isinstance(result, RhythmFit):
             self._use(result)
         if self.fit is None:
             self._next_event += round(_RETRY_EVERY * self.layout.row_rate)
         else:
             self._next_event += self._period - self._wait if self.layout.settings.refit else 2**62
 
-    def _fit_rows(self, stop: int, n_new: int) -> Fit | str:
+    def _fit_rows(self, stop: int, n_new: int) -> RhythmFit | str:
         # The ring is longer than the window by the wait, so the kernel writes elsewhere meanwhile.
         return self._fitter.fit(self._kept_rows(max(0, stop - self._window), stop), n_new)
 
     def _kept_rows(self, start: int, stop: int) -> np.ndarray:
         return self._state.rows.rows.take(np.arange(start, stop), axis=0, mode="wrap")
 
-    def _use(self, fit: Fit) -> None:
+    def _use(self, fit: RhythmFit) -> None:
         state, previous, self.fit = self._state, self.fit, fit
         n_signals = len(fit.projections)
         state.limits[:, :n_signals] = fit.limits
@@ -215,7 +215,7 @@ class RhythmTracker:
             ratio = math.sqrt(-math.log(SURE_SHARE) * signal_to_noise)
             state.triggers.vars["limit"] = half_width.py_func(state.table, ratio)  # type: ignore[attr-defined]
 
-    def _use_projections(self, fit: Fit) -> None:
+    def _use_projections(self, fit: RhythmFit) -> None:
         """Fill the tracked signal's history from the kept rows, as if it had always been in use."""
         state, layout, now = self._state, self.layout, int(self._n_rows[0])
         state.projections[:] = 0.0

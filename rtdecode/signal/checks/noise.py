@@ -27,7 +27,9 @@ class NoiseState(NamedTuple):
     partners: np.ndarray  # the channel that each was most like
 
 
-def make_noise_state(front_end: FrontEnd, correlations: np.ndarray, is_exact: bool) -> NoiseState:
+def make_noise_state(
+    front_end: FrontEnd, correlations: np.ndarray, is_exact: bool, accept_noise: bool
+) -> NoiseState:
     """Allocate the state of `is_noise`.
 
     Parameters
@@ -38,9 +40,12 @@ def make_noise_state(front_end: FrontEnd, correlations: np.ndarray, is_exact: bo
         Those of the calibration.
     is_exact : bool
         Whether they were measured as `is_noise` measures them. If not, only white noise is found.
+    accept_noise : bool
+        Expect no correlation, so that nothing counts as noise.
     """
     others = correlations - 2 * np.eye(len(correlations))
-    partners, typical = others.argmax(axis=1), max(float(others.max(axis=1).mean()), 0.0)
+    partners = others.argmax(axis=1)
+    typical = 0.0 if accept_noise else max(float(others.max(axis=1).mean()), 0.0)
     n_pairs = len({frozenset(pair) for pair in enumerate(partners.tolist())})
     return NoiseState(
         variables(

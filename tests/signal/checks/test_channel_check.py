@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from rtdecode.signal.channel_check import (
+from rtdecode.signal.checks.channels import (
     MEMORY,
     ChannelReference,
     Fault,

@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from rtdecode.signal.channel_check import log_distances
-from rtdecode.signal.swapped_channels import find_swap, make_swap_state
+from rtdecode.signal.checks.channels import log_distances
+from rtdecode.signal.checks.swaps import find_swap, make_swap_state
 
 PAIRS = list(itertools.combinations(range(8), 2))
 

@@ -13,17 +13,17 @@ from rtdecode._jit.binding import variables
 from rtdecode._jit.decorators import jit_compact, jit_inline
 from rtdecode._jit.simd import LANES, aligned_zeros, broadcast, load, padded, store
 from rtdecode._utils.parameters import Parameters
-from rtdecode.signal.armband_check import (
+from rtdecode.signal.checks.armband import (
     ArmbandReference,
     ArmbandState,
     check_armband,
     found_order,
     make_armband_state,
 )
+from rtdecode.signal.checks.noise import NoiseState, is_noise, make_noise_state, reset_noise
+from rtdecode.signal.checks.swaps import SwapState, find_swap, make_swap_state
 from rtdecode.signal.frontend import FrontEnd
-from rtdecode.signal.noise_check import NoiseState, is_noise, make_noise_state, reset_noise
 from rtdecode.signal.sos import SosFilter, filter_sample, make_sos_filter, start_from
-from rtdecode.signal.swapped_channels import SwapState, find_swap, make_swap_state
 
 WINDOW = 0.25  # seconds of valid signal per comparison
 MEMORY = 4.0  # seconds over which the windows are averaged
@@ -157,7 +157,9 @@ class ChannelState(NamedTuple):
     armband: ArmbandState
 
 
-def make_channel_state(front_end: FrontEnd, stored: Reference | None) -> ChannelState:
+def make_channel_state(
+    front_end: FrontEnd, stored: Reference | None, accept_noise: bool
+) -> ChannelState:
     """Allocate the state. Without `guard.precision`, as for EMG, no signal counts as a fault."""
     reference = stored if isinstance(stored, ChannelReference) else None
     armband = stored if isinstance(stored, ArmbandReference) else None
@@ -200,7 +202,7 @@ def make_channel_state(front_end: FrontEnd, stored: Reference | None) -> Channel
         changes=aligned_zeros(padded(n_channels)),
         filtered_sums=aligned_zeros(padded(n_channels)),
         products=aligned_zeros(n_channels if is_on else 0, padded(n_channels)),
-        noise=make_noise_state(front_end, correlations, is_exact=measured is not None),
+        noise=make_noise_state(front_end, correlations, measured is not None, accept_noise),
         typical=typical,
         recent=typical.copy(),
         lasting=typical.copy(),

@@ -13,7 +13,7 @@ from rtdecode.decoder.decoder import Decoder
 from rtdecode.decoder.offline import decode_chunks, decode_recording, decoder_for
 from rtdecode.decoder.steps import Steps
 from rtdecode.model import load_model, save_model
-from rtdecode.signal.armband_check import ArmbandReference
+from rtdecode.signal.checks.armband import ArmbandReference
 from rtdecode.signal.design import FeatureGroup, design_front_end
 from rtdecode.signal.extractor import FeatureExtractor
 from rtdecode.simulation import simulate

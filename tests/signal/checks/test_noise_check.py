@@ -5,10 +5,10 @@ from scipy.signal import lfilter
 import rtcalibrate
 from rtdecode.decoder.offline import decode_recording
 from rtdecode.io import read_recording
-from rtdecode.signal.channel_check import ChannelReference, log_distances
+from rtdecode.signal.checks.channels import ChannelReference, log_distances
+from rtdecode.signal.checks.noise import white_autocorrelation
 from rtdecode.signal.design import FeatureGroup, band_sections, design_front_end
 from rtdecode.signal.extractor import FeatureExtractor
-from rtdecode.signal.noise_check import white_autocorrelation
 
 RATE = 256.0
 
