@@ -1,6 +1,6 @@
 """What a fitter gets. A fitter is a function from a `TrainingSet` to a `Fit`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +14,27 @@ from rtdecode._utils.errors import UserError
 from rtdecode.model import Model
 
 Folds = list[tuple["TrainingSet", tuple[Run, ...]]]
+
+
+class OuterFold(NamedTuple):
+    """One split of the data, for which the whole fit is repeated.
+
+    Attributes
+    ----------
+    training : TrainingSet
+        What is fitted on.
+    tests : tuple of Run
+        What is then predicted.
+    is_scored : bool
+        Whether it counts for the held-out scores. If not, it may be too small to fit on.
+    is_later : bool
+        Whether it counts for the scores on later recordings: `tests` follow all of `training`.
+    """
+
+    training: "TrainingSet"
+    tests: tuple[Run, ...]
+    is_scored: bool
+    is_later: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +83,26 @@ class TrainingSet:
             )
         return [(replace(self, runs=train), test) for train, test in splits]
 
-    def later_folds(self, folds: Folds) -> Folds:
-        """Folds that test recordings on a model of those given before them.
+    def outer_folds(self) -> list[OuterFold]:
+        """Those of `folds`, then those that test recordings on a model of the ones before them.
 
-        The recordings are grouped as for `folds`, whose last fold is then the last one here too,
-        and need not be fitted twice. Folds that lack a class are left out.
+        Both group the recordings alike, so the last of `folds` is usually of both kinds, and is
+        listed once. Folds that lack a class are left out.
         """
-        return [
-            next((fold for fold in folds if fold[0].runs == train), None)
-            or (replace(self, runs=train), test)
-            for train, test in split_forward(self.runs, self.recipe.validation.folds)
+        later = dict(split_forward(self.runs, self.recipe.validation.folds))
+        scored = [
+            OuterFold(fold, tests, True, later.pop(fold.runs, None) is not None)
+            for fold, tests in self.folds()
         ]
+        return scored + [
+            OuterFold(replace(self, runs=runs), tests, False, True) for runs, tests in later.items()
+        ]
+
+    def with_progress(self, folds: Sequence[OuterFold]) -> Iterator[OuterFold]:
+        """Yield each fold and report the progress, taking the fit on all the data as done."""
+        for done, fold in enumerate(folds, 1):
+            self.progress(done / (1 + len(folds)))
+            yield fold
 
     @cached_property
     def _inputs(self) -> dict[str, FittedInput]:

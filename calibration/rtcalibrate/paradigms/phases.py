@@ -61,11 +61,11 @@ def _fit(training: TrainingSet) -> Fit:
     return fit_continuous(training, PhaseTask(training.recipe, training.classes))
 
 
-def _score(
-    predictions: Sequence[StepPredictions], classes: Sequence[str], recipe: Recipe
+def score_cued(
+    predictions: Sequence[StepPredictions], classes: Sequence[str], recipe: Recipe, lag: float = 0.0
 ) -> Scores:
-    idle = {"rest", recipe.phases.unmarked.casefold()}
-    actions = [label for label, name in enumerate(classes) if name.casefold() not in idle]
+    """Score the steps and the detection of each cue. `lag` is as for `score_steps`."""
+    actions = [label for label, name in enumerate(classes) if not recipe.phases.is_idle(name)]
 
     def score_cues(runs: Sequence[StepPredictions]) -> Scores:
         labels, delays = events.cue_delays(runs)
@@ -76,7 +76,7 @@ def _score(
             "detection_delay": events.median_or_none(delays[np.isfinite(delays)]),
         }
 
-    return score_steps(predictions, recipe.validation, score_cues)
+    return score_steps(predictions, recipe.validation, score_cues, lag)
 
 
 def _report(page: "Page", calibration: Calibration) -> None:
@@ -90,5 +90,10 @@ def _report(page: "Page", calibration: Calibration) -> None:
 
 
 PARADIGM = Paradigm(
-    label=_label, time_events=_time_events, fit=_fit, score=_score, report=_report, task=PhaseTask
+    label=_label,
+    time_events=_time_events,
+    fit=_fit,
+    score=score_cued,
+    report=_report,
+    task=PhaseTask,
 )

@@ -8,7 +8,6 @@ from rtcalibrate.fitting.continuous.ssvep import SsvepTask, model_from_frequenci
 from rtcalibrate.fitting.training import TrainingSet
 from rtcalibrate.paradigms import phases
 from rtcalibrate.recipes.recipe import Recipe
-from rtcalibrate.scoring.permutation import step_p_value
 from rtcalibrate.scoring.predictions import Fit, StepPredictions
 from rtcalibrate.scoring.summary import Scores
 from rtdecode._utils.errors import UserError
@@ -26,12 +25,9 @@ def _fit(training: TrainingSet) -> Fit:
 def _score(
     predictions: Sequence[StepPredictions], classes: Sequence[str], recipe: Recipe
 ) -> Scores:
-    scores = phases.PARADIGM.score(predictions, classes, recipe)
     # The evidence lags the cue, so rotations that undo the lag would beat the true labels.
     lag = _LOOKING + max(group.smoothing for group in recipe.active_features.values())
-    validation = recipe.validation
-    p_value = step_p_value(predictions, validation.permutations, validation.seed, lag)
-    return scores | {"p_value": p_value}
+    return phases.score_cued(predictions, classes, recipe, lag)
 
 
 def _without_recordings(recipe: Recipe, markers: Classes) -> Model:

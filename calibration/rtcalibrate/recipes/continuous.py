@@ -49,6 +49,10 @@ class PhaseSettings(Section, frozen=True, kw_only=True):
         if len(self.edges) > 32 or any(a >= b for a, b in pairwise(self.edges)):
             raise UserError("phases.edges must be at most 32 times, in rising order")
 
+    def is_idle(self, name: str) -> bool:
+        """Whether a class means doing nothing: it is `rest`, or that of time without a cue."""
+        return name.casefold() in ("rest", self.unmarked.casefold())
+
 
 class MovementStage(Section, frozen=True, kw_only=True):
     """One stage of a movement, written ``intent = { start = -0.2, states = 3 }``.

@@ -1,10 +1,11 @@
 """Finding a recipe by name or path, and laying it over its base."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -19,7 +20,17 @@ Overrides = Iterable[str] | Mapping[str, Any]
 RecipeSource = str | Path | Mapping[str, Any]
 
 _FOLDER = Path(__file__).parent
+_DICT = Path("custom")  # stands for the file of a recipe that is given as a dict
 _VERSION = 2  # of the built-in recipes. Earlier ones are kept unchanged in `v1/`.
+
+log = logging.getLogger(__name__)
+
+
+class _Layer(NamedTuple):
+    """The settings that one file or dict gives, without those of its base."""
+
+    table: dict[str, Any]
+    path: Path
 
 
 def built_in_recipes() -> dict[str, Path]:
@@ -46,12 +57,18 @@ def load_recipe(recipe: RecipeSource = "motor", overrides: Overrides = ()) -> Re
     overrides = [overrides] if isinstance(overrides, str) else overrides
     changes = overridden({}, Recipe, overrides)
     if isinstance(recipe, Mapping):
-        title = "The recipe"
-        table = _over_base(_as_toml(recipe), Path("custom"), title, (), oldest=False)
+        layers = _with_bases(_as_toml(recipe), _DICT, (), oldest=False)
     else:
-        path = _locate(str(recipe), Path())
-        table, title = _read(path, ()), _title(path)
+        layers = _read(_locate(str(recipe), Path()), ())
+    table: dict[str, Any] = {}
+    for own, path in layers:
+        if "classes" in own:  # A recipe's classes replace those of its base.
+            table.pop("classes", None)
+        table = _merge_checked(table | {"name": path.stem}, own, _title(path))
+    title = _title(layers[-1].path)
     loaded = build_settings(_merge_checked(table, changes, "--set"), Recipe, (), title)
+    by_user = [own for own, path in layers if not path.is_relative_to(_FOLDER)]
+    _warn_if_not_weighed(loaded, [*by_user, changes])
     for name, group in loaded.active_features.items():
         # EEG groups are exempt, since a recipe without EEG may inherit them from its base.
         if group.input not in ("eeg", *loaded.inputs):
@@ -117,13 +134,15 @@ def _locate(name: str, folder: Path, *, is_base: bool = False) -> Path:
 
 
 def _title(path: Path) -> str:
+    if path is _DICT:
+        return "The recipe"
     return f"The recipe {path.stem}" if path.is_relative_to(_FOLDER) else str(path)
 
 
-def _read(path: Path, children: tuple[Path, ...]) -> dict[str, Any]:
+def _read(path: Path, children: tuple[Path, ...]) -> list[_Layer]:
     if path.resolve() in children:
         raise UserError(f"{path} is its own base. Point `base` at another recipe.")
-    return _over_base(read_toml(path), path, _title(path), (*children, path.resolve()))
+    return _with_bases(read_toml(path), path, (*children, path.resolve()))
 
 
 def _as_toml(value: Any) -> Any:
@@ -137,22 +156,29 @@ def _as_toml(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def _over_base(
-    table: dict[str, Any], path: Path, title: str, children: tuple[Path, ...], oldest: bool = True
-) -> dict[str, Any]:
+def _with_bases(
+    table: dict[str, Any], path: Path, children: tuple[Path, ...], oldest: bool = True
+) -> list[_Layer]:
+    """The layers of a recipe's bases, and last its own."""
     bases = [table.pop(key) for key in list(table) if key.casefold() == "base"]
-    inherited: dict[str, Any] = {}
-    if bases:
-        base = _locate(str(bases[0]), path.parent, is_base=oldest)
-        inherited = _read(base, children)
-    table = conform(table, Recipe, title)
+    layers = _read(_locate(str(bases[0]), path.parent, is_base=oldest), children) if bases else []
+    table = conform(table, Recipe, _title(path))
     for name, key, no_file in (("spatial", "dipoles", "paper"), ("gaze", "regions", "")):
         section = table.get(name)
         if isinstance(section, dict) and section.get(key, no_file) != no_file:
             section[key] = str(path.parent / str(section[key]))
-    if "classes" in table:  # A recipe's classes replace those of its base.
-        inherited.pop("classes", None)
-    return _merge_checked(inherited | {"name": path.stem}, table, title)
+    return [*layers, _Layer(table, path)]
+
+
+def _warn_if_not_weighed(recipe: Recipe, by_user: Iterable[dict[str, Any]]) -> None:
+    """A built-in recipe's `weigh` passes in silence, since the user did not ask for it."""
+    if not recipe.emissions.weigh or recipe.is_weighed:
+        return
+    if any("weigh" in table.get("emissions", ()) for table in by_user):
+        log.warning(
+            "emissions.weigh has no effect here. It needs the kind 'phases' with one shared "
+            "Gaussian per state (emissions.covariance = 'shared', emissions.components = 1)."
+        )
 
 
 def _merge_checked(base: dict[str, Any], changes: dict[str, Any], source: str) -> dict[str, Any]:

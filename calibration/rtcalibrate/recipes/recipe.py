@@ -125,6 +125,13 @@ class Recipe(Section, frozen=True, kw_only=True):
         """The feature groups of every input that are switched on."""
         return {name: group for name, group in self.features.items() if group.count}
 
+    @property
+    def is_weighed(self) -> bool:
+        """Whether `emissions.weigh` is set, and has the one shared Gaussian that it needs."""
+        emissions = self.emissions
+        shape = self.kind, emissions.family, emissions.covariance, emissions.components
+        return emissions.weigh and shape == ("phases", "gaussian", "shared", 1)
+
     def features_of(self, input_name: str) -> dict[str, FeatureSettings]:
         """The active feature groups of one input."""
         groups = self.active_features.items()

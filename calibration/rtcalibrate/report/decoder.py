@@ -25,12 +25,10 @@ _RARE = 0.05  # of the ways out of a node
 def add_patterns(
     page: Page, patterns: Mapping[str, np.ndarray], channels: Sequence[str], is_evoked: bool
 ) -> None:
-    """Plot scalp patterns, each of shape (n_channels,). Evoked ones are in µV."""
-    page.heading("Scalp patterns")
-    shown = list(patterns.items())[:_MOST_MAPS]
-    if not shown:
-        page.text("This model's features have no scalp pattern.")
+    """Plot any scalp patterns, each of shape (n_channels,). Evoked ones are in µV."""
+    if not (shown := list(patterns.items())[:_MOST_MAPS]):
         return
+    page.heading("Scalp patterns")
     rows = -(-len(shown) // _COLUMNS)
     columns = -(-len(shown) // rows)
     caption, unit = (_EVOKED, "µV") if is_evoked else (_FILTERED, "")

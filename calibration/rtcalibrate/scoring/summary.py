@@ -39,7 +39,10 @@ def labelled_steps(runs: Sequence[StepPredictions]) -> tuple[np.ndarray, np.ndar
 
 
 def score_steps(
-    runs: Sequence[StepPredictions], validation: ValidationSettings, score_events: EventScorer
+    runs: Sequence[StepPredictions],
+    validation: ValidationSettings,
+    score_events: EventScorer,
+    lag: float = 0.0,
 ) -> Scores:
     """Score a continuous decoder. Every labelled step counts, valid or not.
 
@@ -51,6 +54,8 @@ def score_steps(
         Sets the test against chance.
     score_events : callable
         Gives the paradigm's own scores, for the decoder and for its baseline.
+    lag : float
+        The decoder's delay in seconds, which the test against chance allows for.
 
     Returns
     -------
@@ -68,7 +73,7 @@ def score_steps(
         "valid_share": float(np.concatenate([run.valid for run in runs]).mean()),
         "confusion": confusion(y_proba, y_true).tolist(),
         "chance": chance_scores(y_true),
-        "p_value": step_p_value(runs, validation.permutations, validation.seed),
+        "p_value": step_p_value(runs, validation.permutations, validation.seed, lag),
     }
     baselines = [replace(run, p=run.baseline) for run in runs if run.baseline is not None]
     if baselines:

@@ -62,3 +62,27 @@ def test_a_misspelt_band_in_an_override_makes_no_new_band():
         load_recipe("motor", ["features.bta.count=2"])
     assert load_recipe("motor", {"features.MU.count": 2}).features["mu"].count == 2
     assert "theta" in load_recipe("motor", ["features.theta={low=4, high=7}"]).features
+
+
+@pytest.mark.parametrize(
+    ("recipe", "overrides", "warns"),
+    [
+        ("erp", ["emissions.weigh=true"], True),
+        ("gestures", {"emissions.weigh": True}, True),
+        ("motor", ["emissions.weigh=true", "emissions.components=2"], True),
+        ({"base": "motor", "emissions": {"weigh": True}}, ["emissions.covariance=full"], True),
+        ("motor", ["emissions.covariance=full"], False),
+        ({"base": "motor", "emissions": {"components": 2}}, [], False),
+        ("motor@1", ["emissions.weigh=true"], False),
+        ("erp", ["emissions.weigh=false"], False),
+    ],
+)
+def test_weighing_without_effect_is_named_if_the_user_set_it(recipe, overrides, warns, caplog):
+    load_recipe(recipe, overrides)
+    assert ("emissions.weigh has no effect" in caplog.text) == warns
+
+
+def test_weighing_that_the_users_own_base_sets_is_named_too(tmp_path, caplog):
+    written(tmp_path, 'base = "erp"\n[Emissions]\nWeigh = true', "lab.toml")
+    assert load_recipe(written(tmp_path, 'base = "lab.toml"')).emissions.weigh
+    assert "emissions.weigh has no effect" in caplog.text

@@ -16,7 +16,6 @@ from rtcalibrate.fitting.continuous.task import Task, UncalibratedModel
 from rtcalibrate.fitting.continuous.weighing import (
     Weights,
     best_weights,
-    is_weighed,
     usual_weights,
     with_weights,
 )
@@ -145,7 +144,7 @@ def _calibrated(
         labels = [fold.y_true[fold.y_true >= 0] for fold in folds]
         return fit_output(np.concatenate(masses), np.concatenate(labels), shares, sharpness)
 
-    if recipe.kind == "phases" and is_weighed(recipe.emissions):
+    if recipe.is_weighed:
         weights = usual_weights(model.front_ends[0])
         # With little held-out data a gain is often chance, so only part of it is taken.
         seconds = sum(len(fold.y_true) for fold in folds) / model.front_ends[0].step_rate

@@ -31,8 +31,7 @@ class GestureTask:
 
     def __init__(self, recipe: Recipe, classes: Sequence[str]) -> None:
         self._recipe, self._classes = recipe, classes
-        idle = {"rest", recipe.phases.unmarked.casefold()}
-        self._is_rest = np.array([name.casefold() in idle for name in classes])
+        self._is_rest = np.array([recipe.phases.is_idle(name) for name in classes])
 
     def for_inner_folds(self) -> "GestureTask":
         return self

@@ -11,7 +11,7 @@ from rtcalibrate.fitting.continuous.filters import Labels, fit_groups
 from rtcalibrate.fitting.continuous.phase_graph import PhaseLayout
 from rtcalibrate.fitting.continuous.pooling import effect_kernels, pooled_means
 from rtcalibrate.fitting.continuous.task import UncalibratedModel
-from rtcalibrate.fitting.continuous.weighing import is_weighed, separate_kinds
+from rtcalibrate.fitting.continuous.weighing import separate_kinds
 from rtcalibrate.fitting.emissions import EMISSION_FITTERS
 from rtcalibrate.fitting.inputs import FittedInput
 from rtcalibrate.fitting.observations import observe
@@ -107,7 +107,7 @@ class PhaseTask:
         lasting += _SHORTEST_MEMORY * step_rate * momentary
         n_correlated = max(float(np.mean(np.diag(lasting) / (np.diag(momentary) + 1e-12))), 1.0)
         noise = lasting / n_correlated
-        if is_weighed(settings):
+        if self._recipe.is_weighed:
             noise = separate_kinds(noise, front_end, settings.shrinkage)
             return GaussianEmissions.from_covariances(
                 means, noise, "shared", tempering=1 / n_correlated

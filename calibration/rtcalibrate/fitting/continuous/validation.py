@@ -1,6 +1,6 @@
 """The fitter of continuous decoders: the model, and each fold's predictions beside a baseline's."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from rtcalibrate.dataset.runs import Run
@@ -36,51 +36,39 @@ def fit_continuous(
     fit : Fit
         The model of all the data, and each fold's predictions in order of time.
     """
-    folds = training.folds()
-    later_folds = training.later_folds(folds)
-    further = [fold for fold in later_folds if fold not in folds]
-    n_fits, recipe = 1 + len(folds) + len(further), training.recipe
+    folds, recipe = training.outer_folds(), training.recipe
     model = fit_model(training, task)
     held_out: dict[Run, StepPredictions] = {}
-    uncued, baseline_name, is_cued = [], "", has_lasting_cues(training.runs)
-    for done, (fold, tests) in enumerate(folds, 1):
-        training.progress(done / n_fits)
-        fitted = fit_model(fold, task)
+    later, uncued, baseline_name, is_cued = [], [], "", has_lasting_cues(training.runs)
+    for fold, tests, is_scored, is_later in training.with_progress(folds):
+        try:
+            fitted = fit_model(fold, task)
+        except UserError:
+            if is_scored:
+                raise
+            continue  # The first recordings alone are too little to fit on.
+        parts = [predict_run(fitted, fold, task, run) for run in tests]
+        if is_later:
+            kept = [without_bad_spans(*pair, recipe) for pair in zip(parts, tests, strict=True)]
+            later.append(LaterPredictions(len(fold.runs), len(tests), kept))
+        if not is_scored:
+            continue
         baseline_name, baseline = window_baseline(fold, task, fitted)
-        for run in tests:
-            steps = predict_run(fitted, fold, task, run)
+        for run, steps in zip(tests, parts, strict=True):
             steps = replace(steps, baseline=baseline(run, steps.t))
             held_out[run] = without_bad_spans(steps, run, recipe)
             if is_cued:
                 steps = predict_run(fitted, fold, task, run, response_spans(run))
                 uncued.append(without_bad_spans(steps, run, recipe))
 
-    later = []
-    for fold, tests in later_folds:
-        if (fold, tests) in further:
-            training.progress((1 + len(folds) + further.index((fold, tests))) / n_fits)
-            parts = _predict_later(fold, task, tests)
-        else:
-            parts = [replace(held_out[run], baseline=None) for run in tests]
-        later.append(LaterPredictions(len(fold.runs), len(tests), parts))
+    scored = [(fold.training, fold.tests) for fold in folds if fold.is_scored]
     order = {run.recording: index for index, run in enumerate(training.runs)}
     return Fit(
         model,
         [held_out[run] for run in sorted(held_out, key=lambda r: (order[r.recording], r.start))],
         baseline_name,
         scalp_patterns(model, training, task),
-        score_folds(folds) if score_folds else {},
-        later,
+        score_folds(scored) if score_folds else {},
+        sorted(later, key=lambda part: part.n_earlier),
         uncued,
     )
-
-
-def _predict_later(earlier: TrainingSet, task: Task, runs: Sequence[Run]) -> list[StepPredictions]:
-    try:
-        model = fit_model(earlier, task)
-    except UserError:
-        return []  # The first recordings alone are too little to fit on.
-    return [
-        without_bad_spans(predict_run(model, earlier, task, run), run, earlier.recipe)
-        for run in runs
-    ]

@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from rtcalibrate.fitting.emissions.gaussian import shrunk
-from rtcalibrate.recipes.sections import EmissionSettings
 from rtdecode.inference.emissions.gaussian import GaussianEmissions
 from rtdecode.signal.frontend import FrontEnd
 
@@ -19,12 +18,6 @@ _STEP, _MOST_STEPS = 2.0, 3  # of a weight, away from its usual value
 _PENALTY = 0.04
 
 Weights = dict[str, float]
-
-
-def is_weighed(settings: EmissionSettings) -> bool:
-    """Whether the settings ask for weighing, and give the one shared Gaussian that it needs."""
-    shape = settings.family, settings.covariance, settings.components
-    return settings.weigh and shape == ("gaussian", "shared", 1)
 
 
 def separate_kinds(covariance: np.ndarray, front_end: FrontEnd, shrinkage: float) -> np.ndarray:

@@ -52,25 +52,21 @@ def fit_speller(training: TrainingSet) -> Fit:
         The model of all the data, and the predictions for each held-out flash and selection.
     """
     model = _fit_calibrated(training)
-    folds = training.folds()
-    later_folds = training.later_folds(folds)
-    further = [fold for fold in later_folds if fold not in folds]
     numbers = {id(run.recording): number for number, run in enumerate(training.runs)}
     parts, later = [], []
-    for done, (fold, test) in enumerate(folds + further, 1):
-        training.progress(done / (1 + len(folds) + len(further)))
+    for fold, test, is_scored, is_later in training.with_progress(training.outer_folds()):
         try:
             held = _fit_calibrated(fold)
         except UserError:
-            if (fold, test) in further:
-                continue
-            raise
+            if is_scored:
+                raise
+            continue
         predictions = SpellerPredictions.join(
             [predict_run(held, _features(held, fold, r), r, numbers[id(r.recording)]) for r in test]
         )
-        if (fold, test) in later_folds:
+        if is_later:
             later.append(LaterPredictions(len(fold.runs), len(test), predictions))
-        if (fold, test) in folds:
+        if is_scored:
             parts.append(predictions)
     later.sort(key=lambda part: part.n_earlier)
     patterns = evoked_patterns(model, training)

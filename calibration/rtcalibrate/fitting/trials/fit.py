@@ -42,16 +42,12 @@ def fit_trials(training: TrainingSet) -> Fit:
     """
     model = fit_calibrated(training)
     check_counts(epochs_for(model, training, training.runs), training, FEWEST_TRIALS)
-    folds = training.folds()
-    later_folds = training.later_folds(folds)
-    further = [fold for fold in later_folds if fold not in folds]
     parts, later, means = [], [], []
-    for done, (fold, test) in enumerate(folds + further, 1):
-        training.progress(done / (1 + len(folds) + len(further)))
+    for fold, test, is_scored, is_later in training.with_progress(training.outer_folds()):
         try:
             held = fit_calibrated(fold)
         except UserError as error:
-            if isinstance(error, TooFewTrialsError) or (fold, test) in further:
+            if isinstance(error, TooFewTrialsError) or not is_scored:
                 continue
             raise
         epochs = epochs_for(held, fold, test)
@@ -59,9 +55,9 @@ def fit_trials(training: TrainingSet) -> Fit:
             continue
         numbers = np.array([_number_of(run, training) for run in test])
         trials = replace(predict_epochs(held, epochs), runs=numbers[epochs.runs])
-        if (fold, test) in later_folds:
+        if is_later:
             later.append(LaterPredictions(len(fold.runs), len(test), trials))
-        if (fold, test) in folds:
+        if is_scored:
             baseline = _baseline(epochs_for(held, fold, fold.runs).drop_bad(), epochs)
             parts.append(replace(trials, baseline=baseline))
             means += decide_on_means(held, epochs, test) if held.network else []
