@@ -4,7 +4,7 @@ import pytest
 import typer
 
 from rtcalibrate.recipes.loading import built_in_recipes
-from rtdecode.cli import COMMANDS
+from rtdecode.cli import ANALYSES, COMMANDS, main
 from rtdecode.simulation import PARADIGMS
 
 
@@ -30,3 +30,12 @@ def test_every_argument_and_flag_has_help(name):
 )
 def test_help_lists_what_the_folders_hold(name, option, choices):
     assert all(choice in help_texts(name)[option] for choice in choices)
+
+
+@pytest.mark.parametrize("name", [*COMMANDS, *(f"analyze {name}" for name in ANALYSES)])
+def test_usage_marks_a_repeated_or_optional_argument_once(name, capsys):
+    with pytest.raises(SystemExit):
+        main([*name.split(), "--help"])
+    usage = capsys.readouterr().out.split("\n\n")[0]
+    assert usage.startswith(f"Usage: rtdecode {name} ")
+    assert usage.count("...") <= 1 and "[[" not in usage

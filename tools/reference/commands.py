@@ -70,7 +70,7 @@ def _row(parameter: Any, hint: Any) -> tuple[str, str, str]:
     choices = "|".join(map(_text, _choices(hint)))
     value = parameter.metavar or choices
     if parameter.param_type_name == "argument":
-        usage = value or parameter.name.upper()
+        usage = (value or parameter.name.upper()) + "..." * (parameter.nargs == -1)
     else:
         usage = ", ".join([*parameter.opts, *parameter.secondary_opts])
         usage += "" if parameter.is_flag else f" {value or 'VALUE'}"

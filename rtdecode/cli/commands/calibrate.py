@@ -23,7 +23,7 @@ def command(
     recordings: Annotated[
         list[Path] | None,
         typer.Argument(
-            metavar="RECORDING...",
+            metavar="RECORDING",
             help="Recordings with markers to fit on. The recipe ssvep can do without.",
         ),
     ] = None,

@@ -19,7 +19,7 @@ def command(
     ],
     arguments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[ARGUMENT]...", help="The request's arguments, if it has any."),
+        typer.Argument(metavar="ARGUMENT", help="The request's arguments, if it has any."),
     ] = None,
     address: Annotated[
         str | None,

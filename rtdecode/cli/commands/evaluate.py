@@ -18,7 +18,7 @@ def command(
     ],
     recordings: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="RECORDING...", help="Recordings with markers to score on."),
+        typer.Argument(metavar="RECORDING", help="Recordings with markers to score on."),
     ] = None,
     classes: Annotated[
         list[str] | None,

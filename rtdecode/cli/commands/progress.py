@@ -13,7 +13,7 @@ def command(
     runs: Annotated[
         list[Path],
         typer.Argument(
-            metavar="RUN...", help="The summaries of one person's runs, or a folder of them."
+            metavar="RUN", help="The summaries of one person's runs, or a folder of them."
         ),
     ],
     output: Annotated[

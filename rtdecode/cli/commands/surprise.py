@@ -14,7 +14,7 @@ def command(
     sequence: Annotated[
         list[str],
         typer.Argument(
-            metavar="SYMBOL...", help="The stimuli in order, or - to read them from standard input."
+            metavar="SYMBOL", help="The stimuli in order, or - to read them from standard input."
         ),
     ],
     tau: Annotated[

@@ -67,7 +67,7 @@ class TrialOptions:
 
     recordings: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="RECORDING...", help="One participant's runs.", show_default=False),
+        typer.Argument(metavar="RECORDING", help="One participant's runs.", show_default=False),
     ] = None
     out: Annotated[
         Path, _option("-o", "--output", metavar="FOLDER", help="For report.html and the tables.")

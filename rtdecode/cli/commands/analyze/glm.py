@@ -22,7 +22,7 @@ def _option(flag: str, metavar: str | None, help: str) -> Any:
 def command(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER")],
     recordings: Annotated[
-        list[Path] | None, typer.Argument(metavar="RECORDING...", help="One participant's runs.")
+        list[Path] | None, typer.Argument(metavar="RECORDING", help="One participant's runs.")
     ] = None,
     classes: Annotated[
         Texts,
