@@ -16,7 +16,7 @@ from rtcalibrate.analyses.rhythm.scores import (
 from rtcalibrate.report.html import GREY, Page, colour
 from rtdecode._utils.errors import listing
 from rtdecode.data import Recording
-from rtdecode.signal.rhythm.fitting import Fit
+from rtdecode.signal.rhythm.fitting import RhythmFit
 from rtdecode.signal.rhythm.offline import chunks_of
 from rtdecode.signal.rhythm.settings import RhythmSettings, TriggerSettings
 from rtdecode.signal.rhythm.tracker import RhythmTracker, Rows
@@ -82,7 +82,7 @@ def rhythm_report(
     return page
 
 
-def _subtitle(settings: RhythmSettings, fit: Fit) -> str:
+def _subtitle(settings: RhythmSettings, fit: RhythmFit) -> str:
     source = ("SSD of " if settings.ssd else "") + listing(settings.channels)
     if isinstance(settings.reference, tuple) and settings.reference:
         source += f" less the mean of {listing(settings.reference)}"
@@ -98,7 +98,7 @@ def _shown(value: float, form: str) -> str:
     return "–" if math.isnan(value) else form.format(value)
 
 
-def _spectrum(page: Page, fit: Fit) -> None:
+def _spectrum(page: Page, fit: RhythmFit) -> None:
     spectrum = fit.spectrum
     page.heading("Spectrum")
     caption = "The tracked signal during the baseline. A rhythm stands above the 1/f background."
