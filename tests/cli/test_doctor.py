@@ -3,6 +3,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -38,6 +39,13 @@ def test_a_good_rig_passes_every_check(cli, tmp_path):
 def test_latency_is_measured_for_a_trial_locked_model(tmp_path):
     save_model(trial_model(), tmp_path / "erp.rtm")
     assert "median" in next(check_latency(tmp_path / "erp.rtm", 1)).text
+
+
+@pytest.mark.parametrize("name", ["speller", "gaze"])
+def test_latency_is_measured_where_a_plain_marker_opens_no_trial(name):
+    grade, text = next(check_latency(Path(__file__).parents[2] / "models" / f"{name}.rtm", 2))
+    assert grade == "ok" and "median" in text, text
+    assert ("without gaze" in text) == (name == "gaze")
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from rtdecode._utils.errors import UserError
 from rtdecode.cli.support.checkup.findings import Finding
 from rtdecode.cli.support.serving import private_lsl, serving
 from rtdecode.client import Client
-from rtdecode.model import Model, load_model
+from rtdecode.model import Model, load_model, save_model
 from rtdecode.streams import lsl
 
 _SLOW = 0.01  # s at the 99th percentile: over half a frame of a 60 Hz display
@@ -95,7 +95,8 @@ def _send_noise(
         chunk = rng.normal(0, 10, (size, len(model.channels))).astype(np.float32)
         due = start + number * period
         if model.trials and due >= next_marker:
-            markers.push_sample([model.trials.openers[0]], due)
+            lit = model.speller.items[:1] if model.speller else ()
+            markers.push_sample([" ".join([model.trials.openers[0], *lit])], due)
             next_marker += model.trials.steps / model.step_rate
         time.sleep(max(0.0, due - lsl.local_clock()))
         pushed_at.append(lsl.local_clock())
@@ -107,9 +108,20 @@ def _send_noise(
     return latencies
 
 
+def _measure_file(path: Path, seconds: float) -> dict[str, Any]:
+    model = load_model(path)
+    if not (model.trials and model.gaze):
+        return measure(model, path, seconds)
+    # Only its own eye events would open trials. Without gaze, our markers do.
+    with tempfile.TemporaryDirectory(prefix="rtdecode-") as folder:
+        save_model(model := model.replace(gaze=None), path := Path(folder, path.name))
+        result = measure(model, path, seconds)
+    return result | {"layout": f"{result['layout']}, without gaze"}
+
+
 def _probe(seconds: str, path: str | None = None) -> dict[str, Any]:
     if path:
-        return measure(load_model(path), Path(path), float(seconds))
+        return _measure_file(Path(path), float(seconds))
     from rtdecode.cli.support.demos.preparation import calibrated
 
     with calibrated("motor", seconds=60) as (model, model_path):
