@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from threadpoolctl import threadpool_limits
 
 from rtcalibrate.dataset.channels import plan_inputs
-from rtcalibrate.dataset.classes import ClassSpec, class_patterns, parse_classes
+from rtcalibrate.dataset.classes import ClassSpec, class_patterns, marker_keys, parse_classes
 from rtcalibrate.dataset.gaze import prepare_gaze
 from rtcalibrate.dataset.provenance import check_repeats, describe_recording
 from rtcalibrate.fitting.fit_references import with_references
@@ -234,7 +234,8 @@ def prepare_training(
     names, markers, runs = paradigm_of(recipe).label(recordings, recipe, given)
     used = [run.recording for run in runs]
     plans = plan_inputs(recipe, used)
-    cleaned: dict[str, CleanedInput] = {plan.name: CleanedInput(plan, used) for plan in plans}
+    keys = marker_keys(markers)
+    cleaned: dict[str, CleanedInput] = {p.name: CleanedInput(p, used, keys) for p in plans}
     recipe = replace(recipe, inputs=tuple(plan.name for plan in plans))
     return TrainingSet(recipe, markers, names, runs, cleaned, progress)
 

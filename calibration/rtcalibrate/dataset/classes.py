@@ -125,6 +125,11 @@ def count_events(recordings: Iterable[Recording]) -> Counter[str]:
     )
 
 
+def marker_keys(classes: Classes) -> set[str]:
+    """The markers of all classes."""
+    return {key for keys in classes.values() for key in keys}
+
+
 def class_patterns(given: Classes, resolved: Classes) -> Classes:
     """The `*` patterns among the `given` markers, which `resolved` holds only as their matches."""
     patterns = {

@@ -46,12 +46,15 @@ class CleanedInput:
         much of a recording.
     is_unreferenced : bool
         Whether the header or the DC offsets show that the amplifier applied no reference.
+    warnings : set of str
+        Those that fits of this input have logged, so that each fold need not repeat them.
     """
 
     def __init__(
-        self, plan: InputPlan, recordings: Sequence[Recording], class_keys: Container[str] = ()
+        self, plan: InputPlan, recordings: Sequence[Recording], class_keys: Container[str]
     ) -> None:
         self.plan, self._class_keys = plan, class_keys
+        self.warnings: set[str] = set()
         signals = [self._signal(recording, plan.channels) for recording in recordings]
         self.rate = _common_rate(signals)
         min_rate = plan.signal.work_rate

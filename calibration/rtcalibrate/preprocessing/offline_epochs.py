@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from rtcalibrate.dataset.classes import Classes, class_events
+from rtcalibrate.dataset.classes import Classes, class_events, marker_keys
 from rtcalibrate.preprocessing.epochs import Epochs, gather_epochs
 from rtcalibrate.preprocessing.filtering import FilteredSignal, filter_signal
 from rtdecode._utils.errors import UserError
@@ -135,9 +135,8 @@ def cut_epochs(
         spatial = cleaning @ spatial
 
     parts, is_complete, peaks = [], [], []
-    class_keys = {key for keys in classes.values() for key in keys}
     for recording, (onsets, _) in zip(recordings, events, strict=True):
-        signal = without_spans(recording.main, bad_spans(recording, class_keys))
+        signal = without_spans(recording.main, bad_spans(recording, marker_keys(classes)))
         continuous = filter_signal(signal, channels, settings.low, settings.high)
         data, complete = _complete_epochs(continuous, onsets, times)
         data = spatial @ data

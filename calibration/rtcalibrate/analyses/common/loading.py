@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rtcalibrate.dataset.classes import Classes, resolve_classes
+from rtcalibrate.dataset.classes import Classes, marker_keys, resolve_classes
 from rtcalibrate.group.participants import Participant
 from rtcalibrate.group.reading import ReadOptions
 from rtcalibrate.preprocessing.bad_channels import probe_channels
@@ -128,8 +128,9 @@ def load_epochs(
             raise UserError("Every channel is flat. Check the recording with `rtdecode info`.")
         channels = tuple(name for name in channels if name not in flat)
         notes.append(f"Left out as flat: {', '.join(flat)}.")
-    ocular = _fit_ocular(recordings, channels, loading) if loading.sobi or loading.eog else None
-    if ocular:
+    ocular = None
+    if loading.sobi or loading.eog:
+        ocular = _fit_ocular(recordings, classes, channels, loading)
         notes.append(ocular.summary)
     epochs = cut_epochs(
         recordings, classes, channels, loading.epochs, ocular.matrix if ocular else None
@@ -168,14 +169,17 @@ def fit_projection(epochs: OfflineEpochs, space: SpaceSettings) -> Projection:
 
 
 def _fit_ocular(
-    recordings: Sequence[Recording], channels: Sequence[str], loading: LoadSettings
+    recordings: Sequence[Recording],
+    classes: Classes,
+    channels: Sequence[str],
+    loading: LoadSettings,
 ) -> OcularCleaning:
     settings, eog = loading.epochs, split_names(loading.eog)
     reference = make_reference(channels, settings.reference)
     highpass = max(settings.low, 1.0)  # Drift would dominate the sources.
     runs = []
     for recording in recordings:
-        signal = without_spans(recording.main, bad_spans(recording))
+        signal = without_spans(recording.main, bad_spans(recording, marker_keys(classes)))
         run = filter_signal(signal, channels, highpass, settings.high)
         decim = max(1, int(run.rate / (3 * settings.high))) if settings.high else 1
         samples, times, usable = run.samples[::decim], run.times[::decim], run.usable[::decim]

@@ -1,7 +1,7 @@
 """Filtering, bad channels, the reference and ocular sources."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import mne
@@ -41,13 +41,16 @@ def clean_recordings(
     channels: Sequence[str],
     blinks: Sequence[Iterable[tuple[float, float]]],
     settings: GlmSettings,
+    class_keys: Container[str],
 ) -> CleanedRuns:
     """Filter, repair bad channels, re-reference and remove ocular sources.
 
     `blinks` holds each recording's (start, stop) in seconds. They are marked unusable, as are BAD
-    annotations and values beyond `settings.reject`.
+    annotations and values beyond `settings.reject`. The `class_keys` annotate nothing as bad.
     """
-    runs = [_filter_and_decimate(recording, channels, settings) for recording in recordings]
+    runs = [
+        _filter_and_decimate(recording, channels, settings, class_keys) for recording in recordings
+    ]
     if len({round(run.rate, 6) for run in runs}) > 1:
         raise UserError(
             f"The recordings come to different rates ({listing(run.rate for run in runs)} Hz). "
@@ -89,10 +92,11 @@ def mne_info(channels: Sequence[str], rate: float) -> mne.Info:
 
 
 def _filter_and_decimate(
-    recording: Recording, channels: Sequence[str], settings: GlmSettings
+    recording: Recording, channels: Sequence[str], settings: GlmSettings, class_keys: Container[str]
 ) -> FilteredSignal:
     """Process a few channels at a time, so that a long recording fits in memory."""
-    signal, rate = without_spans(recording.main, bad_spans(recording)), recording.main.info.rate
+    signal = without_spans(recording.main, bad_spans(recording, class_keys))
+    rate = signal.info.rate
     if not rate or signal.n_samples < 2:
         raise UserError(f"{recording.name} holds no regularly sampled EEG. Choose another.")
     decim, high = 1, settings.high

@@ -12,7 +12,7 @@ from rtcalibrate.analyses.glm.cleaning import clean_recordings
 from rtcalibrate.analyses.glm.estimates import Estimates, OverlapRegression
 from rtcalibrate.analyses.glm.settings import STIMULUS, Component, GlmSettings, Regressor
 from rtcalibrate.analyses.glm.trials import Trial, find_trials, place_events, reject_trials
-from rtcalibrate.dataset.classes import Classes, count_events, resolve_classes
+from rtcalibrate.dataset.classes import Classes, count_events, marker_keys, resolve_classes
 from rtcalibrate.preprocessing.filtering import pick_channels
 from rtcalibrate.spatial.electrodes import PAPER_GROUPS, group_projection
 from rtcalibrate.spatial.sobi import OcularCleaning
@@ -97,7 +97,7 @@ def analyse(
             trials[index].fixations = len(of_trial)
 
     blinks = [update.rejections for update in gaze_updates] or [[] for _ in recordings]
-    cleaned = clean_recordings(recordings, channels, blinks, settings)
+    cleaned = clean_recordings(recordings, channels, blinks, settings, marker_keys(classes))
     runs = cleaned.runs
     reject_trials(trials, runs, settings)
     conditions = _conditions(trials, classes, settings, notes)
