@@ -10,6 +10,7 @@ from rtcalibrate.dataset.classes import (
     ClassSpec,
     count_events,
     count_markers,
+    marker_keys,
     parse_classes,
     resolve_classes,
 )
@@ -21,7 +22,7 @@ from rtcalibrate.fitting.trials.means import score_means
 from rtcalibrate.paradigms import paradigm_of
 from rtcalibrate.recipes.loading import recipe_of
 from rtcalibrate.recipes.recipe import Recipe
-from rtcalibrate.scoring.marked_bad import unscored, without_bad_spans
+from rtcalibrate.scoring.marked_bad import hit_spans, unscored, without_bad_spans
 from rtcalibrate.scoring.predictions import StepPredictions, TrialPredictions
 from rtcalibrate.scoring.summary import Scores, with_verdict
 from rtdecode._utils.errors import UserError, listing, suggestion
@@ -164,7 +165,7 @@ def _labelled(
         if name not in model.classes:
             raise UserError(f"The model has no class '{name}'. {suggestion(name, model.classes)}")
     markers: Classes = dict(model.markers or {name: (name,) for name in model.classes})
-    known = {key for keys in markers.values() for key in keys}
+    known = marker_keys(markers)
     for key in count_events(recordings):
         if key not in known and (matched := model.class_by_pattern(key)):
             markers[matched] = (*markers[matched], key)
@@ -175,7 +176,7 @@ def _labelled(
         recordings, markers = derived
     elif changed:
         changed = resolve_classes(changed, recordings)
-        taken = {key for keys in changed.values() for key in keys}
+        taken = marker_keys(changed)
         markers = {name: tuple(set(keys) - taken) for name, keys in markers.items()} | changed
     counts = count_markers(recordings)
     if not any(counts[key] for keys in markers.values() for key in keys):
@@ -202,7 +203,7 @@ def _replayed(
     loop: LoopSettings, model: Model, recipe: Recipe, run: Run, steps: Steps
 ) -> rule_scores.ReplayedRun:
     """What the rules would have read, less the time and the events that are marked as bad."""
-    starts, stops = paradigm_of(recipe).hit_spans(run, recipe)
+    starts, stops = hit_spans(run, recipe)
     is_spoilt, spans = unscored(run, starts, stops)
     columns = (column[~is_spoilt] for column in (run.labels, run.onsets, starts, stops))
     events = [

@@ -48,7 +48,7 @@ def plan_inputs(recipe: Recipe, recordings: Sequence[Recording]) -> list[InputPl
     """
     plans = []
     for name in recipe.inputs:
-        named = {"eeg": recipe.signal.channels, "emg": recipe.emg.channels}.get(name, ())
+        named = recipe.channels_of(name)
         channels = _spelt(named, recordings) if named else shared_channels(recordings, name)
         if name == "eeg" and not named:
             taken = {*map(channel_key, recipe.emg.channels)}

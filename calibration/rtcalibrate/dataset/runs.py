@@ -9,6 +9,7 @@ import numpy as np
 from rtdecode._utils.names import marker_key
 from rtdecode.data import Recording
 from rtdecode.io.marked_bad import bad_spans
+from rtdecode.signal.extractor import Features
 
 TOLERANCE = 1e-6  # s: a sample this close to a marker is on it
 
@@ -93,6 +94,10 @@ class Run:
     def rows(self, times: np.ndarray) -> slice:
         """The part of rising `times` that lies in this run."""
         return slice(*np.searchsorted(times, (self.start - TOLERANCE, self.stop - TOLERANCE)))
+
+    def crop(self, features: Features) -> Features:
+        """The steps of its whole recording that lie in this run, as views."""
+        return features.rows(self.rows(features.t))
 
 
 def split_runs(runs: Sequence[Run], max_folds: int) -> list[Split]:

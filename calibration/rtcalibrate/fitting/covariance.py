@@ -113,8 +113,7 @@ def _clean_rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times of a run's valid samples, and the group's filtered rows at them."""
     spatial = source.unmixing if group.spatial is None else group.spatial @ source.unmixing
-    band = source.band(run, group)
-    band = band.rows(run.rows(band.t))
+    band = run.crop(source.band(run, group))
     return band.t[band.valid], band.values[band.valid] @ spatial.T
 
 

@@ -5,10 +5,8 @@ and returns the `parameters` of its feature block. It reads the signal with ``so
 group)``, and only within `runs`. Amplitude, log power and RMS have no parameters, so no row.
 """
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -28,8 +26,6 @@ FEATURE_FITTERS: dict[str, FeatureFitter] = {
 }
 
 _LONGEST_SMOOTHING = 60.0  # s: the most that a feature block accepts
-
-log = logging.getLogger(__name__)
 
 
 def fit_parameters(
@@ -51,17 +47,10 @@ def _recentred(source: FittedInput, group: FeatureGroup) -> FeatureGroup:
         return group
     n_rows = len(source.unmixing if group.spatial is None else group.spatial)
     if kind.recentred is None or n_rows > MAX_SIZE:
-        _warn_once(group.name)
+        source.warn_once(
+            f"features.{group.name} is not re-centred. That needs amplitude, log_power or "
+            f"covariance, of at most {MAX_SIZE} channels or filters."
+        )
         return group
     smoothing = min(seconds, _LONGEST_SMOOTHING) if kind.is_linear else group.smoothing
     return replace(group, measure=kind.recentred, smoothing=smoothing)
-
-
-@cache
-def _warn_once(name: str) -> None:
-    log.warning(
-        "features.%s is not re-centred. That needs amplitude, log_power or covariance, of at most "
-        "%d channels or filters.",
-        name,
-        MAX_SIZE,
-    )

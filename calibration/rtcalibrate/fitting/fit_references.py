@@ -64,8 +64,7 @@ def _channel_reference(model: Model, training: TrainingSet) -> ChannelReference 
     most_windows = max(_MAX_DISTANCES // n_channels**2 // len(training.runs), 1)
     parts = []
     for run in training.runs:
-        filtered = training.input("eeg").band(run, _BAND)
-        filtered = filtered.rows(run.rows(filtered.t))
+        filtered = run.crop(training.input("eeg").band(run, _BAND))
         values = filtered.values[filtered.valid]
         n_windows = min(len(values) // window, most_windows)
         windows = values[: n_windows * window].reshape(-1, window, n_channels)[:, ::stride]
@@ -96,8 +95,7 @@ def _armband_reference(model: Model, training: TrainingSet) -> armband.ArmbandRe
         return None
     window, parts = armband.window_length(model.inputs[0].front_end.work_rate), []
     for run in training.runs:
-        cleaned = training.input("emg").band(run, FeatureGroup("cleaned"))
-        cleaned = cleaned.rows(run.rows(cleaned.t))
+        cleaned = run.crop(training.input("emg").band(run, FeatureGroup("cleaned")))
         values = cleaned.values[cleaned.valid]
         windows = values[: len(values) // window * window].reshape(-1, window, n_channels)
         parts.append(windows.var(axis=1, dtype=float))
@@ -112,11 +110,10 @@ def _armband_reference(model: Model, training: TrainingSet) -> armband.ArmbandRe
 
 def _surprise_reference(model: Model, training: TrainingSet) -> SurpriseReference:
     assert model.network
-    sources = [training.input(name) for name in training.cleaned]
     front_ends = [model_input.front_end for model_input in model.inputs]
     parts = []
     for run in training.runs:
-        _, values, valid = observe(sources, front_ends, run)
+        _, values, valid = observe(training.inputs, front_ends, run)
         result = run_filter(model.network, values, valid, model.step_rate)
         parts.append(relative_surprise(model.network, result, np.column_stack(valid)))
     logs = np.log(np.concatenate(parts))

@@ -1,5 +1,6 @@
 """One input as fitted on some runs: its good channels, reference, spatial stage and guard."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -25,6 +26,8 @@ from rtdecode.signal.features.kinds import FEATURE_KINDS
 from rtdecode.signal.frontend import FrontEnd
 
 _FEWEST_FOR_AN_AVERAGE = 3
+
+log = logging.getLogger(__name__)
 
 
 class FittedInput:
@@ -77,14 +80,13 @@ class FittedInput:
         self.reference_name, reference = self._reference(runs[0])
         self.stage = None
         if plan.spatial.stages:
-            samples = [self.samples(run) for run in runs]
             self.stage = fit_spatial(
                 plan.spatial,
                 self.channels,
                 self.work_rate,
                 reference,
                 runs,
-                [part.rows(run.rows(part.t)) for run, part in zip(runs, samples, strict=True)],
+                [run.crop(self.samples(run)) for run in runs],
                 plan.signal.highpass,
             )
         if self.stage is not None and limits is not None:  # Blinks that SOBI removes may pass.
@@ -136,6 +138,12 @@ class FittedInput:
             front_end = front_end.replace(source_names=self.row_names, source_filters=self.unmixing)
         names += front_end.names[len(names) :]  # The features of blocks come last.
         return front_end.replace(names=tuple(names), guard=self.guard)
+
+    def warn_once(self, text: str) -> None:
+        """Log a warning, unless another fold of this calibration has."""
+        if text not in self._cleaned.warnings:
+            self._cleaned.warnings.add(text)
+            log.warning(text)
 
     def samples(self, run: Run) -> Features:
         """The cleaned, unreferenced channels of a run's whole recording."""
@@ -199,8 +207,7 @@ class FittedInput:
 
 
 def _valid_values(cleaned: CleanedInput, runs: Sequence[Run]) -> np.ndarray:
-    parts = [cleaned.samples(run.recording) for run in runs]
-    parts = [part.rows(run.rows(part.t)) for run, part in zip(runs, parts, strict=True)]
+    parts = [run.crop(cleaned.samples(run.recording)) for run in runs]
     values = np.concatenate([part.values[part.valid] for part in parts])
     if len(values) < cleaned.work_rate:
         raise UserError(

@@ -57,5 +57,5 @@ def observe(
     pairs = zip(sources, front_ends, strict=True)
     features = [source.features(front_end, run) for source, front_end in pairs]
     if crop:
-        features[0] = features[0].rows(run.rows(features[0].t))
+        features[0] = run.crop(features[0])
     return align_inputs(front_ends, features)

@@ -73,6 +73,11 @@ class TrainingSet:
             self._inputs[name] = FittedInput(self.cleaned[name], self.runs)
         return self._inputs[name]
 
+    @property
+    def inputs(self) -> list[FittedInput]:
+        """Every input, in the recipe's order."""
+        return [self.input(name) for name in self.cleaned]
+
     def folds(self, max_folds: int | None = None) -> Folds:
         """(training, test runs) for each fold. Each fold trains on every class."""
         splits = split_runs(self.runs, max_folds or self.recipe.validation.folds)

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from rtcalibrate.dataset.bursts import mark_bursts, names_muscles, needs_bursts
 from rtcalibrate.dataset.classes import Classes, count_events
 from rtcalibrate.dataset.labelling import (
@@ -63,11 +61,6 @@ def _derive_markers(
     return None
 
 
-def _hit_spans(run: Run, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    earliest, latest = recipe.movement.window
-    return run.onsets + earliest, run.onsets + latest
-
-
 def _fit(training: TrainingSet) -> Fit:
     from rtcalibrate.fitting.continuous.baselines import svm_scores
     from rtcalibrate.fitting.continuous.validation import fit_continuous
@@ -115,7 +108,6 @@ PARADIGM = Paradigm(
     score=_score,
     report=_report,
     task=MovementTask,
-    hit_spans=_hit_spans,
     derive_markers=_derive_markers,
     propose_rules=_propose_rules,
 )

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from rtcalibrate.dataset.classes import Classes
 from rtcalibrate.dataset.labelling import (
     EventTimer,
@@ -25,10 +23,6 @@ if TYPE_CHECKING:
     from rtcalibrate.report.html import Page
 
 MarkedRecordings = tuple[list[Recording], Classes]
-
-
-def _own_spans(run: Run, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    return run.onsets, run.ends
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,9 +45,6 @@ class Paradigm:
     task : callable | None
         ``task(recipe, classes)`` gives the `Task` that labels each step of a continuous decoder.
         None for a trial-locked one.
-    hit_spans : callable
-        ``hit_spans(run, recipe)`` gives the starts and stops, in seconds, between which a rule's
-        decision counts as a hit for each event. By default these are the events' own.
     derive_markers : callable | None
         ``derive_markers(recordings, recipe, markers)`` gives recordings and classes with markers
         taken from the signal, or None if the recorded markers are to be used.
@@ -71,7 +62,6 @@ class Paradigm:
     score: Callable[[Any, Sequence[str], Recipe], Scores]
     report: Callable[["Page", Calibration], None]
     task: Callable[[Recipe, Sequence[str]], Task] | None = None
-    hit_spans: Callable[[Run, Recipe], tuple[np.ndarray, np.ndarray]] = _own_spans
     derive_markers: (
         Callable[[Sequence[Recording], Recipe, Classes], MarkedRecordings | None] | None
     ) = None

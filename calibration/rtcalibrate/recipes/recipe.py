@@ -132,6 +132,10 @@ class Recipe(Section, frozen=True, kw_only=True):
         shape = self.kind, emissions.family, emissions.covariance, emissions.components
         return emissions.weigh and shape == ("phases", "gaussian", "shared", 1)
 
+    def channels_of(self, input_name: str) -> tuple[str, ...]:
+        """The channels that the recipe names for one input, if any."""
+        return {"eeg": self.signal.channels, "emg": self.emg.channels}.get(input_name, ())
+
     def features_of(self, input_name: str) -> dict[str, FeatureSettings]:
         """The active feature groups of one input."""
         groups = self.active_features.items()

@@ -10,6 +10,14 @@ from rtcalibrate.scoring.predictions import StepPredictions
 from rtdecode.io.marked_bad import in_spans, merge_spans, seconds_in_spans
 
 
+def hit_spans(run: Run, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and stops, in seconds, between which a detection of each event is a hit."""
+    if not run.is_self_paced:
+        return run.onsets, run.ends
+    earliest, latest = recipe.movement.window
+    return run.onsets + earliest, run.onsets + latest
+
+
 def unscored(run: Run, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Find what a run's bad spans take out of the scores.
 
@@ -40,9 +48,7 @@ def without_bad_spans(steps: StepPredictions, run: Run, recipe: Recipe) -> StepP
     """The predictions for a run, less its `unscored` steps and events."""
     if not len(run.bad):
         return steps
-    earliest, latest = recipe.movement.window
-    around = (run.onsets + earliest, run.onsets + latest)
-    is_spoilt, spans = unscored(run, *(around if run.is_self_paced else (run.onsets, run.ends)))
+    is_spoilt, spans = unscored(run, *hit_spans(run, recipe))
     kept = steps.rows(~in_spans(steps.t, spans))
     left_out = seconds_in_spans(kept.t[:1], kept.t[-1:], spans).sum()
     events = {name: getattr(kept, name)[~is_spoilt] for name in ("onsets", "ends", "labels")}

@@ -190,7 +190,7 @@ def _calibrate_command(
 
 def _check_signal(recipe: Recipe, info: SignalInfo) -> None:
     kind = recipe.inputs[0]
-    if named := {"eeg": recipe.signal.channels, "emg": recipe.emg.channels}.get(kind):
+    if named := recipe.channels_of(kind):
         info.find(named)
     elif not info.channels_of(kind):
         raise UserError(f"{info.name} has no {kind.upper()} channels. Name some with --channels.")

@@ -8,7 +8,6 @@ from scipy.stats import multivariate_normal
 
 from rtcalibrate.calibration import prepare_training
 from rtcalibrate.fitting.continuous.weighing import best_weights, separate_kinds, with_weights
-from rtcalibrate.fitting.features import _warn_once
 from rtcalibrate.recipes.loading import load_recipe
 from rtdecode import load_model, save_model
 from rtdecode.data import Signal
@@ -64,11 +63,11 @@ def test_the_stored_model_gives_the_same_steps(models, later, tmp_path):
     np.testing.assert_array_equal(stored.p, decode_recording(models[0], later).p)
 
 
-def test_a_measure_that_cannot_be_recentred_is_named(motor_runs, caplog):
-    _warn_once.cache_clear()
-    with caplog.at_level(logging.WARNING):
-        model = fit(motor_runs[:1], ["features.mu.measure=rms"], markers=MARKERS)
-    assert caplog.text.count("features.mu is not re-centred") == 1
+def test_a_measure_that_cannot_be_recentred_is_named_once_per_calibration(motor_runs, caplog):
+    for n_calibrations in (1, 2):
+        with caplog.at_level(logging.WARNING):
+            model = fit(motor_runs[:1], ["features.mu.measure=rms"], markers=MARKERS)
+        assert caplog.text.count("features.mu is not re-centred") == n_calibrations
     assert "rms" in model.inputs[0].front_end.kind_names
 
 

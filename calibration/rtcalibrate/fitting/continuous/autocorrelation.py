@@ -27,3 +27,11 @@ def long_run_covariance(residuals: np.ndarray, window: int) -> np.ndarray:
     running = np.cumsum(np.vstack([np.zeros(residuals.shape[1]), residuals]), axis=0)
     sums = running[window:] - running[:-window]
     return sums.T @ sums / (len(sums) * window)
+
+
+def correlated_steps(long_run: np.ndarray, variances: np.ndarray) -> float:
+    """How many steps are worth one independent sample, at least 1.
+
+    That is the mean ratio of the `long_run_covariance` to the `variances`, shape (n_features,).
+    """
+    return max(float(np.mean(np.diag(long_run) / (variances + 1e-12))), 1.0)

@@ -40,8 +40,7 @@ def fit_groups(source: FittedInput, runs: Sequence[Run], labeller: Labeller) -> 
             continue
         parts = []
         for index, run in enumerate(runs):
-            band = source.band(run, group)
-            band = band.rows(run.rows(band.t))
+            band = run.crop(source.band(run, group))
             if index == len(labels):
                 labels.append(Labels(*(np.where(band.valid, x, -1) for x in labeller(run, band.t))))
             parts.append(band.values @ source.unmixing.T)

@@ -19,7 +19,6 @@ from rtcalibrate.fitting.continuous.weighing import (
     usual_weights,
     with_weights,
 )
-from rtcalibrate.fitting.inputs import FittedInput
 from rtcalibrate.fitting.observations import Observations, observe
 from rtcalibrate.fitting.training import TrainingSet
 from rtcalibrate.recipes.recipe import Recipe
@@ -54,7 +53,7 @@ def fit_model(training: TrainingSet, task: Task) -> Model:
     model : Model
         Without scores or provenance.
     """
-    recipe, sources = training.recipe, sources_of(training)
+    recipe, sources = training.recipe, training.inputs
     folds = _inner_folds(training, task.for_inner_folds())
     model = _prepared(task.fit_uncalibrated(sources, training.runs), recipe)
     y_true = np.concatenate(
@@ -83,7 +82,7 @@ def predict_run(
     """
     assert model.network
     observations = observe(
-        sources_of(training), [model_input.front_end for model_input in model.inputs], run
+        training.inputs, [model_input.front_end for model_input in model.inputs], run
     )
     if cut is not None:
         observations = observations.rows(~in_spans(observations.t, cut))
@@ -92,11 +91,6 @@ def predict_run(
     return StepPredictions(
         run.name, observations.t, result.p, result.valid, y_true, run.onsets, run.ends, run.labels
     )
-
-
-def sources_of(training: TrainingSet) -> list[FittedInput]:
-    """The fitted inputs, in the recipe's order."""
-    return [training.input(name) for name in training.cleaned]
 
 
 class _InnerFold(NamedTuple):
@@ -108,7 +102,7 @@ class _InnerFold(NamedTuple):
 
 
 def _inner_folds(training: TrainingSet, task: Task) -> list[_InnerFold]:
-    recipe, sources = training.recipe, sources_of(training)
+    recipe, sources = training.recipe, training.inputs
     folds, seconds = [], 0.0
     for train, test in split_blocks(training.runs, _INNER_FOLDS):
         if seconds >= _ENOUGH_HELD_OUT:

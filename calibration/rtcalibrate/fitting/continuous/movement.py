@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d
 
 from rtcalibrate.dataset.classes import UNLABELLED
 from rtcalibrate.dataset.runs import Run
-from rtcalibrate.fitting.continuous.autocorrelation import long_run_covariance
+from rtcalibrate.fitting.continuous.autocorrelation import correlated_steps, long_run_covariance
 from rtcalibrate.fitting.continuous.em import UNSHRUNK, Modality, fit_em, memberships
 from rtcalibrate.fitting.continuous.filters import Labels, fit_groups
 from rtcalibrate.fitting.continuous.movement_graph import MovementGraph
@@ -159,7 +159,7 @@ def _emissions(
     values, means = modality.values[modality.valid], mixtures.expectations
     residuals = (values - membership @ means)[is_known]
     lasting = long_run_covariance(residuals, round((window or _NOISE_WINDOW) * rate))
-    n_correlated = max(float(np.mean(np.diag(lasting) / (np.mean(residuals**2, 0) + 1e-12))), 1.0)
+    n_correlated = correlated_steps(lasting, np.mean(residuals**2, axis=0))
     if not window:
         return mixtures.emissions(np.arange(len(means)), 1 / n_correlated)
     settings, sub_states = modality.settings, membership[is_known].argmax(axis=1)

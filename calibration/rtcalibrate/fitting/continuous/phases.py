@@ -6,7 +6,7 @@ import numpy as np
 
 from rtcalibrate.dataset.cues import cue_labels
 from rtcalibrate.dataset.runs import Run
-from rtcalibrate.fitting.continuous.autocorrelation import long_run_covariance
+from rtcalibrate.fitting.continuous.autocorrelation import correlated_steps, long_run_covariance
 from rtcalibrate.fitting.continuous.filters import Labels, fit_groups
 from rtcalibrate.fitting.continuous.phase_graph import PhaseLayout
 from rtcalibrate.fitting.continuous.pooling import effect_kernels, pooled_means
@@ -105,7 +105,7 @@ class PhaseTask:
         momentary = residuals.T @ residuals / len(residuals)
         lasting = long_run_covariance(residuals, round(_NOISE_WINDOW * step_rate))
         lasting += _SHORTEST_MEMORY * step_rate * momentary
-        n_correlated = max(float(np.mean(np.diag(lasting) / (np.diag(momentary) + 1e-12))), 1.0)
+        n_correlated = correlated_steps(lasting, np.diag(momentary))
         noise = lasting / n_correlated
         if self._recipe.is_weighed:
             noise = separate_kinds(noise, front_end, settings.shrinkage)

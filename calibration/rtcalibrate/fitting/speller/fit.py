@@ -136,7 +136,7 @@ def _features(model: Model, training: TrainingSet, run: Run) -> Features:
 
 def _flash_data(features: Features, run: Run, length: float) -> FlashData:
     """Steps after a flash of unknown class, or of another run, are left out."""
-    t, values, valid = features.rows(run.rows(features.t))
+    t, values, valid = run.crop(features)
     flashes = [flash.time for each in shown_selections(run.recording) for flash in each.flashes]
     others = np.append(-np.inf, np.setdiff1d(flashes, run.onsets))
     is_clear = t - others[np.searchsorted(others, t) - 1] > length
