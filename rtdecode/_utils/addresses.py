@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 from rtdecode._utils.errors import UserError
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5555"
+FREE_PORT = "tcp://127.0.0.1:*"  # ZeroMQ chooses one as it binds.
 
 
 def full_address(address: str) -> str:

@@ -1,22 +1,20 @@
 """Showing a stream on the monitor, without a model."""
 
-import logging
 import threading
 from collections.abc import Callable
 
+from rtdecode._utils.addresses import FREE_PORT
 from rtdecode._utils.errors import UserError
+from rtdecode.api.serving import run_in_foreground
 from rtdecode.data import SignalInfo
 from rtdecode.service.loop import Service
 from rtdecode.service.monitor.samples import TraceStage, has_traces
 from rtdecode.service.monitor.stage import MonitorStage
-from rtdecode.service.process import real_time_process
 from rtdecode.service.stage import Stage
 from rtdecode.service.stages.quality import QualityStage
 from rtdecode.signal.electrodes import MIN_RATE
 from rtdecode.streams.requirements import StreamRequirement
 from rtdecode.streams.selection import StreamChoice
-
-log = logging.getLogger(__name__)
 
 
 def monitor_stream(
@@ -36,10 +34,8 @@ def monitor_stream(
     monitor = MonitorStage(port)
     stages = [QualityStage(), TraceStage(), monitor, _ViewStage(lambda: announce(monitor.url))]
     # Any free port, so that `serve` can start beside it.
-    service = Service(None, "tcp://127.0.0.1:*", streams, stages)
-    with real_time_process(service.stop):
-        log.info("Starting the monitor. Ctrl-C stops.")
-        service.run()
+    service = Service(None, FREE_PORT, streams, stages)
+    run_in_foreground(service, "Starting the monitor.")
 
 
 class _ViewStage(Stage):

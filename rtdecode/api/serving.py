@@ -8,7 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from rtdecode._utils.addresses import FREE_PORT
 from rtdecode._utils.errors import UserError
+from rtdecode._utils.text import split_names
 from rtdecode.api.arguments import from_keywords, open_model
 from rtdecode.api.background import BackgroundTask
 from rtdecode.api.serve_settings import ServeSettings, build_stages
@@ -22,7 +24,6 @@ from rtdecode.service.stages.recording_session import RecordingStage
 from rtdecode.streams import lsl
 from rtdecode.streams.selection import StreamChoice
 
-_FREE_PORT = "tcp://127.0.0.1:*"
 _POLL = 0.2  # s
 
 log = logging.getLogger(__name__)
@@ -121,9 +122,9 @@ def serve(model: Model | str | PathLike[str] | None = None, **settings: Any) -> 
     ...     with rtdecode.Client(service.address) as client:
     ...         client.wait(30, "running")
     """
-    settings["publish"] = settings.get("publish") or _FREE_PORT
+    settings["publish"] = settings.get("publish") or FREE_PORT
     if isinstance(symbols := settings.get("symbols"), str):
-        settings["symbols"] = [name.strip() for name in symbols.split(",") if name.strip()]
+        settings["symbols"] = split_names(symbols)
     return RunningService(build_service(model, from_keywords(ServeSettings, settings)))
 
 
@@ -135,7 +136,7 @@ def serve_in_foreground(model: Model | Path | None, settings: ServeSettings) -> 
     """
     lsl.configure(settings.local)
     service = build_service(model, settings)
-    _run(service, f"Publishing on {service.address}.")
+    run_in_foreground(service, f"Publishing on {service.address}.")
 
 
 def record(
@@ -171,11 +172,12 @@ def record(
     stage = RecordingStage(output, math.inf if seconds is None else seconds)
     service = Service(None, None, streams, [stage])
     service.recorder.start_when_connected(output, overwrite)
-    _run(service, "Looking for streams.")
+    run_in_foreground(service, "Looking for streams.")
     return stage.summary()
 
 
-def _run(service: Service, announcement: str) -> None:
+def run_in_foreground(service: Service, announcement: str) -> None:
+    """Run a service until it ends or Ctrl-C, in a process that does nothing else."""
     with real_time_process(service.stop):
         # Not earlier: a parent process that reads this line may send a signal at once.
         log.info("%s Ctrl-C stops.", announcement)

@@ -63,10 +63,7 @@ class InputRouter:
         for model_input in model.inputs:
             FeatureExtractor(model_input.front_end)  # Compiles before any stream is there.
         if model.gaze:
-            stand_in = SignalInfo("gaze", 500.0, ("left_x", "left_y", "right_x", "right_y"))
-            # It also takes the markers that come before the gaze stream does.
-            self._tracker = GazeTracker(model.gaze.replace(pixels_per_degree=1.0), stand_in)
-            self._tracker.settings = model.gaze
+            self._tracker = GazeTracker.without_stream(model.gaze)
 
     def connect(self, streams: Sequence[SignalInfo | None]) -> None:
         new = {index: info for index, info in enumerate(streams) if info}

@@ -110,6 +110,15 @@ class GazeTracker:
         self._viewings = Viewings(settings)
         self.attach(info)
 
+    @classmethod
+    def without_stream(cls, settings: GazeSettings) -> "GazeTracker":
+        """Return a compiled tracker that takes markers until `attach` gives it a stream."""
+        stand_in = SignalInfo("gaze", 500.0, ("left_x", "left_y", "right_x", "right_y"))
+        tracker = cls(settings.replace(pixels_per_degree=1.0), stand_in)
+        tracker.finish()
+        tracker.settings = settings
+        return tracker
+
     def attach(self, info: SignalInfo) -> None:
         """Continue the present trial with a new stream."""
         eyes = require_eyes(info, self.settings.eye)

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 import zmq
 
+from rtdecode._utils.addresses import FREE_PORT
 from rtdecode._utils.errors import UserError
 
 MAX_REPORT_BYTES = 2**14
@@ -56,7 +57,7 @@ class ReportSocket:
         self._socket: zmq.Socket = zmq.Context.instance().socket(zmq.REP)
         self._socket.setsockopt(zmq.LINGER, 0)
         self._socket.setsockopt(zmq.MAXMSGSIZE, MAX_REPORT_BYTES)
-        self._socket.bind("tcp://127.0.0.1:*")
+        self._socket.bind(FREE_PORT)
         self.address: str = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         threading.Thread(target=self._serve, name="reports", daemon=True).start()
 

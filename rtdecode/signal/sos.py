@@ -79,6 +79,12 @@ def butterworth_lowpass(cutoff: float, rate: float, order: int) -> np.ndarray:
     )
 
 
+def magnitude_response(sections: np.ndarray, frequencies: np.ndarray, rate: float) -> np.ndarray:
+    """Return the gain of second-order sections, shape (n_sections, 6), at frequencies in Hz."""
+    z_powers = np.exp(-2j * np.pi * np.outer(np.arange(3), frequencies / rate))
+    return np.abs((sections[:, :3] @ z_powers) / (sections[:, 3:] @ z_powers)).prod(axis=0)
+
+
 def group_delay(sections: np.ndarray, frequency: float, rate: float) -> float:
     """Return the delay that a filter gives the envelope of an oscillation.
 

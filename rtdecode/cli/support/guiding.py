@@ -12,11 +12,11 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from rtdecode._utils.errors import UserError
+from rtdecode.api.serving import run_in_foreground
 from rtdecode.model import Model
 from rtdecode.service.loop import Service
 from rtdecode.service.monitor.samples import TraceStage
 from rtdecode.service.monitor.stage import MonitorStage
-from rtdecode.service.process import real_time_process
 from rtdecode.service.stage import Stage
 from rtdecode.service.stages.guided import GuidedStage
 from rtdecode.service.stages.quality import QualityStage
@@ -84,9 +84,7 @@ class GuidedSession:
             service.call(start)
 
         threading.Thread(target=start_when_ready, daemon=True).start()
-        with real_time_process(service.stop):
-            log.info("Publishing on %s. Ctrl-C stops.", service.address)
-            service.run()
+        run_in_foreground(service, f"Publishing on {service.address}.")
         self._last_port = urlsplit(monitor.url).port
         if service.recorder.failure:
             raise UserError(service.recorder.failure)

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from rtdecode._utils.addresses import FREE_PORT
 from rtdecode._utils.errors import UserError
 from rtdecode.streams import lsl
 
@@ -52,7 +53,7 @@ def serving(
         It is already publishing.
     """
     command = [sys.executable, "-m", "rtdecode", "serve", *map(str, arguments), "--local"]
-    command += ["--publish", "tcp://127.0.0.1:*", "--seconds", str(seconds + _ORPHAN_MARGIN)]
+    command += ["--publish", FREE_PORT, "--seconds", str(seconds + _ORPHAN_MARGIN)]
     log: deque[str] = deque(maxlen=20)
     addresses: queue.SimpleQueue[str | None] = queue.SimpleQueue()
     process = subprocess.Popen(

@@ -10,7 +10,7 @@ import numpy as np
 from rtdecode._utils.errors import UserError, suggestion
 from rtdecode.neurofeedback.values.base import NO_VALUES, FeedbackValue, Values
 from rtdecode.signal.resampler import resampling_delay
-from rtdecode.signal.sos import group_delay
+from rtdecode.signal.sos import group_delay, magnitude_response
 
 if TYPE_CHECKING:
     from rtdecode.decoder.steps import Steps
@@ -116,7 +116,5 @@ class PosteriorValue(FeedbackValue):
 def _median_frequency(sections: np.ndarray, rate: float) -> float:
     """Return the frequency in Hz below which a filter passes half of its power."""
     frequencies = np.linspace(0, rate / 2, 2049)[1:-1]
-    z_powers = np.exp(-2j * np.pi * np.outer(np.arange(3), frequencies / rate))
-    gain = np.abs((sections[:, :3] @ z_powers) / (sections[:, 3:] @ z_powers)).prod(axis=0)
-    power = np.cumsum(gain**2)
+    power = np.cumsum(magnitude_response(sections, frequencies, rate) ** 2)
     return float(frequencies[np.searchsorted(power, power[-1] / 2)])

@@ -5,7 +5,6 @@ import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 
-import msgspec
 import zmq
 
 from rtdecode._utils.addresses import is_loopback
@@ -15,7 +14,7 @@ from rtdecode.service.control.authenticator import Authenticator
 from rtdecode.service.control.context import RequestContext
 from rtdecode.service.control.keys import ServerKeys
 from rtdecode.service.control.requests import Request, parse_request
-from rtdecode.service.publisher import bind
+from rtdecode.service.publisher import bind, encode
 
 _MAX_REQUEST_BYTES = 2**16
 _MAX_FRAME_BYTES = 2**22  # past this ZeroMQ drops the sender unanswered
@@ -105,7 +104,7 @@ def answer(request: Request, context: RequestContext) -> bytes:
     """Carry out a request, and return its reply as JSON, whatever goes wrong."""
     try:
         reply = {"ok": True, **(request.carry_out(context) or {})}
-        return msgspec.json.encode(reply, enc_hook=lambda value: value.tolist())
+        return encode(reply)
     except (UserError, OSError) as error:
         return refusal(str(error))
     except Exception as error:
@@ -115,4 +114,4 @@ def answer(request: Request, context: RequestContext) -> bytes:
 
 def refusal(problem: str) -> bytes:
     """Return the reply to a request that changed nothing."""
-    return msgspec.json.encode({"ok": False, "error": problem.encode(errors="replace").decode()})
+    return encode({"ok": False, "error": problem.encode(errors="replace").decode()})

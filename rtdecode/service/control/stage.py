@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rtdecode._utils.addresses import DEFAULT_ADDRESS, reachable
+from rtdecode._utils.addresses import DEFAULT_ADDRESS, FREE_PORT, reachable
 from rtdecode._utils.errors import UserError
 from rtdecode.client.control import DEFAULT_CONTROL
 from rtdecode.service.control.context import RequestContext
 from rtdecode.service.control.keys import ServerKeys
 from rtdecode.service.control.server import RequestSocket, check_exposure
 from rtdecode.service.stage import Stage
-
-_ANY_PORT = "tcp://127.0.0.1:*"
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +41,7 @@ class ControlStage(Stage):
     ) -> None:
         self._requested_address = address
         self._keys = ServerKeys.load(keys) if keys else None
-        check_exposure(address or _ANY_PORT, self._keys)
+        check_exposure(address or FREE_PORT, self._keys)
         self._folder = (folder or Path()).resolve()
         if not self._folder.is_dir():
             raise UserError(f"{folder} is not a folder. Create it, or give another --folder.")
@@ -58,12 +56,12 @@ class ControlStage(Stage):
         context = RequestContext(self.service, self._stages, self._folder)
         is_default = reachable(self.service.address) == DEFAULT_ADDRESS
         try:
-            address = self._requested_address or (DEFAULT_CONTROL if is_default else _ANY_PORT)
+            address = self._requested_address or (DEFAULT_CONTROL if is_default else FREE_PORT)
             self._socket = RequestSocket(address, self._keys, context)
         except UserError:
             if self._requested_address:
                 raise
-            self._socket = RequestSocket(_ANY_PORT, self._keys, context)
+            self._socket = RequestSocket(FREE_PORT, self._keys, context)
         log.info("Control on %s", self.address)
 
     def status(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import zmq
 
+from rtdecode._utils.addresses import FREE_PORT
 from rtdecode.data import SignalInfo
 from rtdecode.devices.kinds import VOLTAGES
 from rtdecode.service.stage import Stage
@@ -42,7 +43,7 @@ class TraceStage(Stage):
         self._socket.setsockopt(zmq.LINGER, 0)
         self._socket.setsockopt(zmq.SNDHWM, QUEUED_BLOCKS)
         self._socket.setsockopt(zmq.MAXMSGSIZE, 1024)
-        self._socket.bind("tcp://127.0.0.1:*")
+        self._socket.bind(FREE_PORT)
         self._port = int(self._socket.getsockopt_string(zmq.LAST_ENDPOINT).rpartition(":")[2])
 
     def samples(self, inlet: SignalInlet, chunk: np.ndarray, stamps: np.ndarray) -> None:

@@ -9,7 +9,6 @@ import time
 from collections.abc import Callable
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
-from importlib.resources import files
 from typing import Any
 
 import zmq
@@ -21,16 +20,11 @@ from rtdecode.client.topics import TOPICS
 from rtdecode.service.monitor.history import MessageHistory
 from rtdecode.service.process import SUBSCRIBERS_FIRST
 from rtdecode.service.reports import MAX_REPORT_BYTES, ReportForwarder
+from rtdecode.service.static_files import HEADERS, media_type, read_static
 
 DEFAULT_PORT = 8765
 
 _PAGES = {"/": "monitor.html", "/feedback": "participant.html", "/flash": "flash.html"}
-_TYPES = {
-    "html": "text/html",
-    "css": "text/css",
-    "js": "text/javascript",
-    "json": "application/json",
-}
 _MONITOR, _TRACES = "/events/monitor", "/events/traces"
 # These pages get each message at once.
 _RELAYS = {
@@ -38,12 +32,7 @@ _RELAYS = {
     "/events/results": "results",
     "/events/flash": "flash",
 }
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "Cache-Control": "no-store",
-}
+_HEADERS = HEADERS | {"Cross-Origin-Resource-Policy": "same-origin"}
 _NO_SPELLER = b'{"error": "Open the page that `rtdecode spell` or `rtdecode guide` names."}'
 _MAX_VIEWERS = 16
 _MAX_BATCH = 2000
@@ -77,10 +66,7 @@ class MonitorServer(socketserver.ThreadingTCPServer):
         self.viewers = threading.BoundedSemaphore(_MAX_VIEWERS)
         self.trace_viewers = threading.BoundedSemaphore(_MAX_VIEWERS)
         self.history = MessageHistory(lambda: self.subscribe(_topics_of("monitor")))
-        self.files = {
-            f"/{file.name}": file.read_bytes()
-            for file in files(__package__).joinpath("static").iterdir()
-        }
+        self.files = read_static(__package__)
         self.files["/topics.js"] = _topics_script()
         if port is not None and not 0 <= port < 65536:
             raise UserError(f"{port} is no port. Give one up to 65535.")
@@ -153,7 +139,7 @@ class _Handler(BaseHTTPRequestHandler):
         if not self._comes_from_our_page():
             self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open {self.server.url}")
         elif name in self.server.files:
-            self._begin(_TYPES[name.rpartition(".")[2]], len(self.server.files[name]))
+            self._begin(media_type(name), len(self.server.files[name]))
             self.wfile.write(self.server.files[name])
         elif path not in (*_RELAYS, _MONITOR, _TRACES):
             self.send_error(HTTPStatus.NOT_FOUND)
@@ -181,7 +167,7 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             report, reports = self.rfile.read(int(length)), self.server.reports
             if reply := reports.ask(report) if reports else _NO_SPELLER:
-                self._begin(_TYPES["json"], len(reply))
+                self._begin("application/json", len(reply))
                 self.wfile.write(reply)
             else:
                 self.send_error(HTTPStatus.GATEWAY_TIMEOUT)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rtdecode._utils.errors import UserError
-from rtdecode.data import Marker, SignalInfo
+from rtdecode.data import Marker
 from rtdecode.gaze.events import COLUMNS, PROBABILITY_COLUMNS
 from rtdecode.gaze.geometry import unknown_scale
 from rtdecode.gaze.options import load_gaze_settings
@@ -90,10 +90,7 @@ class GazeStage(Stage):
 
     def open(self) -> None:
         if self.settings:
-            warm_up_info = SignalInfo("gaze", 500.0, ("left_x", "left_y", "right_x", "right_y"))
-            self._tracker = GazeTracker(self.settings.replace(pixels_per_degree=1.0), warm_up_info)
-            self._tracker.finish()
-            self._tracker.settings = self.settings
+            self._tracker = GazeTracker.without_stream(self.settings)
 
     def use_model(self, model: Model) -> None:
         self._from_model = model.gaze is not None

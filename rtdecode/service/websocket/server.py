@@ -5,7 +5,6 @@ import logging
 import socket
 from contextlib import suppress
 from http import HTTPStatus
-from importlib.resources import files
 
 import zmq
 import zmq.asyncio
@@ -17,6 +16,7 @@ from websockets.http11 import Request, Response
 from rtdecode._utils.errors import UserError
 from rtdecode._utils.limits import MAX_MESSAGE_BYTES
 from rtdecode.service.process import SUBSCRIBERS_FIRST
+from rtdecode.service.static_files import HEADERS, media_type, read_static
 from rtdecode.service.websocket.admission import check_site, read_query
 from rtdecode.service.websocket.limits import (
     MAX_BYTES_PER_SECOND,
@@ -28,13 +28,7 @@ from rtdecode.service.websocket.link import ServiceLink
 from rtdecode.service.websocket.pipe import ServerSettings
 from rtdecode.service.websocket.session import ClientSession
 
-_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
-    "Connection": "close",
-}
+_HEADERS = HEADERS | {"Connection": "close"}
 _SEND_BUFFER = 2**16  # bytes; what waits in the system's buffer can no longer be dropped as stale
 _MAX_REASON_BYTES = 123  # RFC 6455
 _CLOSE_TIMEOUT = 1.0  # s
@@ -48,10 +42,7 @@ class WebSocketServer:
         self._settings = settings
         self._sessions: set[ClientSession] = set()
         self._has_relayed = False
-        self._files = {
-            f"/{file.name}": file.read_bytes()
-            for file in files(__package__).joinpath("static").iterdir()
-        }
+        self._files = read_static(__package__)
         try:
             self._listener = socket.create_server(("127.0.0.1", settings.port))
         except OSError as error:
@@ -130,7 +121,7 @@ class WebSocketServer:
         if name not in self._files:
             return connection.respond(HTTPStatus.NOT_FOUND, "There is no such file.\n")
         headers = Headers(_HEADERS)
-        headers["Content-Type"] = f"{_TYPES[name.rpartition('.')[2]]}; charset=utf-8"
+        headers["Content-Type"] = f"{media_type(name)}; charset=utf-8"
         headers["Content-Length"] = str(len(self._files[name]))
         return Response(HTTPStatus.OK, "OK", headers, self._files[name])
 

@@ -12,6 +12,7 @@ from rtdecode._jit.binding import variables
 from rtdecode._jit.decorators import jit_inline
 from rtdecode.signal.frontend import FrontEnd
 from rtdecode.signal.resampler import antialias
+from rtdecode.signal.sos import magnitude_response
 
 _THRESHOLD, _MOST_EVIDENCE = 6.0, 10.0  # nats
 _PAIR_VARIANCE = 0.1  # of the correlation of two independent channels over one window
@@ -68,9 +69,7 @@ def white_autocorrelation(front_end: FrontEnd) -> float:
         (antialias(front_end.rate, front_end.work_rate), front_end.rate),
         (front_end.cleaning, front_end.work_rate),
     ):
-        z_powers = np.exp(-2j * np.pi * np.outer(np.arange(3), frequencies / rate))
-        gains = (sections[:, :3] @ z_powers) / (sections[:, 3:] @ z_powers)
-        power *= np.abs(gains).prod(axis=0) ** 2
+        power *= magnitude_response(sections, frequencies, rate) ** 2
     cosines = np.cos(2 * np.pi * frequencies / front_end.work_rate)
     return float(power @ cosines / max(power.sum(), 1e-300))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rtdecode._utils.addresses import DEFAULT_ADDRESS
+from rtdecode._utils.addresses import DEFAULT_ADDRESS, FREE_PORT
 from rtdecode._utils.errors import UserError, listing
 from rtdecode._utils.settings import build_settings
 from rtdecode.cli.support.checkup.findings import Finding
@@ -71,7 +71,7 @@ def _read_output(text: str) -> tuple[str, list[TriggerOutput], str | None]:
             "may be followed by ,baud=N and ,pulse=SECONDS."
         )
     if kind == "page":
-        return kind, [], "tcp://127.0.0.1:*"
+        return kind, [], FREE_PORT
     if kind == "zmq":
         return kind, [], table[kind] or DEFAULT_ADDRESS
     return kind, trigger_outputs(build_settings(table, TriggerSettings, source="--loop")), None
