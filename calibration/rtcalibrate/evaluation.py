@@ -192,7 +192,7 @@ def _labelled(
     if absent := [name for name, keys in markers.items() if not any(counts[key] for key in keys)]:
         log.warning("There is no marker of %s, so the scores leave it out.", listing(absent))
     if model.trials and changed and not model.gaze:
-        model = model.replace(trials=model.trials.replace(openers=tuple(wanted)))
+        model = model.replace(trials=model.trials.with_openers(wanted))
     runs = label_runs(recordings, recipe, model.classes, markers, paradigm.time_events)
     if not runs:
         raise UserError("No class marker falls within a recording. Check the markers' times.")

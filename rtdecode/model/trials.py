@@ -82,6 +82,15 @@ class Trials(Parameters, frozen=True, kw_only=True):
         """Return whether a marker key opens a trial."""
         return key in self.openers or fits_any(self.patterns, key)
 
+    def with_openers(self, openers: Sequence[str]) -> "Trials":
+        """Return a copy that these marker keys open. They evoke what the present openers do."""
+        replaced, responses = {*self.openers, *openers}, []
+        for response in self.responses:
+            others = [key for key in response.markers if key not in replaced]
+            own = openers if self.openers[0] in response.markers else ()
+            responses.append(response.replace(markers=(*others, *own)))
+        return self.replace(openers=tuple(openers), responses=tuple(responses))
+
     def evokes(self, key: str, response: Response) -> bool:
         """Return whether a marker key evokes one of the `responses`."""
         if key in response.markers:

@@ -144,3 +144,12 @@ def test_a_group_survives_one_bad_participant(cli, motor_files, motor_runs, mode
     for model in (models, model_file):
         result = cli("evaluate", model, "--participants", listed, "--json")
         assert json.loads(result.out)["participants"] == {"p1": evaluate(model_file, third)}
+
+
+def test_other_class_markers_still_evoke_the_response_that_is_subtracted():
+    first, later = (simulate("erp", seconds=60, rate=128, channels=8, seed=n) for n in (0, 1))
+    overrides = {"trial.neighbours.stimulus": ["nontarget", "target"], "validation.folds": 2}
+    model = calibrate(first, "erp", overrides=overrides)
+    renamed = replace(later, markers=tuple(m._replace(text=f"x{m.text}") for m in later.markers))
+    classes = {name: f"x{name}" for name in model.classes}
+    assert evaluate(model, renamed, classes=classes) == evaluate(model, later)
