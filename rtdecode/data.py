@@ -1,5 +1,6 @@
 """Signals, markers and recordings in memory, whether they come from a file or from LSL."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -119,8 +120,11 @@ class Marker(NamedTuple):
 
     @property
     def is_bad_span(self) -> bool:
-        """Whether it marks a stretch of bad data, as MNE's annotations that begin with `BAD` do."""
-        return self.duration > 0 and self.text.casefold().startswith("bad")
+        """Whether it marks a stretch of bad data, as `BAD_blink` and `Bad Interval` do.
+
+        MNE takes any text that starts with `bad`. Here `badger` is a stimulus.
+        """
+        return self.duration > 0 and bool(re.match(r"(?i:bad)(?![a-z])", self.text.strip()))
 
 
 @dataclass(frozen=True, eq=False)

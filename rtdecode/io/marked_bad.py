@@ -9,24 +9,21 @@ import numpy as np
 from rtdecode._utils.names import channel_key, marker_key
 from rtdecode.data import Marker, Recording, Signal
 
-_BAD_SPAN = re.compile(r"(?i:bad)(?![a-z])")
 _BAD_POINT = re.compile(r"BAD[_ ]|(?i:bad boundary)")
 _EDGE = re.compile(r"EDGE(?![A-Za-z])")
 
 
-def is_bad_span(marker: Marker) -> bool:
-    """Return whether a marker annotates bad data, as `BAD_blink` and `Bad Interval` do.
+def is_bad_annotation(marker: Marker) -> bool:
+    """Return whether a marker annotates a span or an instant of bad data.
 
-    MNE takes any text that starts with `bad`. Here `badger` is a stimulus, and so is a `bad` that
-    has no duration.
+    A `bad` that has no duration is a stimulus.
     """
-    pattern = _BAD_SPAN if marker.duration > 0 else _BAD_POINT
-    return bool(pattern.match(marker.text.strip()))
+    return marker.is_bad_span or bool(_BAD_POINT.match(marker.text.strip()))
 
 
 def is_event(marker: Marker) -> bool:
     """Return whether a marker tells of an event, and not of bad data or of MNE's joins of files."""
-    return not is_bad_span(marker) and not _EDGE.match(marker.text)
+    return not is_bad_annotation(marker) and not _EDGE.match(marker.text)
 
 
 def bad_spans(recording: Recording, keep: Container[str] = ()) -> np.ndarray:
@@ -49,7 +46,7 @@ def bad_spans(recording: Recording, keep: Container[str] = ()) -> np.ndarray:
     return merge_spans(
         (marker.time, marker.time + max(marker.duration, shortest))
         for marker in recording.markers
-        if is_bad_span(marker) and marker_key(marker.text) not in keep
+        if is_bad_annotation(marker) and marker_key(marker.text) not in keep
     )
 
 

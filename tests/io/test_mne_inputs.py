@@ -111,3 +111,11 @@ def test_brainvision_with_repeated_names_no_positions_and_bad_intervals(tmp_path
     assert recording.main.info.channels_of("eeg") == ("C3", "NC-0", "NC-1", "FCC3h")
     np.testing.assert_allclose(recording.main.read(), samples, atol=1e-4)
     assert [m for m in recording.markers if m.is_bad_span] == [Marker(3, "BAD_Userdefined", 0.5)]
+
+
+def test_a_table_of_events_keeps_bad_spans_but_no_stimulus_that_starts_alike():
+    info = mne.create_info(["C3", "C4"], 100.0, "eeg")
+    raw = mne.io.RawArray(1e-5 * np.random.default_rng(0).normal(size=(2, 1000)), info)
+    raw.set_annotations(mne.Annotations([1, 3], [0.5, 0.5], ["badger", "Bad Interval"]))
+    markers = read_recording(raw, events=np.array([[500, 0, 7]])).markers
+    assert [marker.text for marker in markers] == ["Bad Interval", "7"]

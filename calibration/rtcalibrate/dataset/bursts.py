@@ -14,7 +14,7 @@ from rtdecode._utils.errors import UserError, listing
 from rtdecode._utils.names import channel_key, marker_key
 from rtdecode.data import Marker, Recording
 from rtdecode.decoder.offline import extract
-from rtdecode.io.marked_bad import bad_spans, is_bad_span, marked_bad_channels, without_spans
+from rtdecode.io.marked_bad import bad_spans, is_bad_annotation, marked_bad_channels, without_spans
 from rtdecode.signal.design import FeatureGroup, design_front_end
 from rtdecode.signal.frontend import ArtefactLimits
 
@@ -90,7 +90,7 @@ def mark_bursts(
         bursts = find_bursts(recording, channels, recipe.emg.low)
         shift = recipe.movement.muscle_start
         burst_markers = tuple(Marker(onset - shift, channels[index]) for onset, index in bursts)
-        kept = sorted([*burst_markers, *filter(is_bad_span, recording.markers)])
+        kept = sorted([*burst_markers, *filter(is_bad_annotation, recording.markers)])
         marked.append(replace(recording, markers=tuple(kept)))
     counts = count_events(marked)
     if silent := [name for name in channels if not counts[marker_key(name)]]:
