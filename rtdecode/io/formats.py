@@ -51,8 +51,8 @@ class FileFormat(NamedTuple):
 
 FORMATS = (
     FileFormat("XDF", "xdf.reader:read_xdf", (".xdf", ".xdfz", ".xdf.gz"), selects_stream=True),
-    FileFormat("EDF", "edf:read_edf", (".edf",)),
-    FileFormat("BDF", "edf:read_edf", (".bdf",)),
+    FileFormat("EDF", "edf.reader:read_edf", (".edf",)),
+    FileFormat("BDF", "edf.reader:read_edf", (".bdf",)),
     FileFormat(
         "BrainVision (.vhdr)",
         "brainvision:read_brainvision",

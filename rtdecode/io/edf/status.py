@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from rtdecode.devices.biosemi import status_flags
+from rtdecode.io.edf.header import HEADER_BYTES, header_cells
 
-_HEADER_BYTES = 256
 _SAMPLE_BYTES = 3
 _FAULTS = (
     ("cms_in_range", False, "CMS was out of range", "The EEG is kept, but is unreliable there."),
@@ -32,19 +32,19 @@ def status_notes(path: Path) -> list[str]:
 def _status_high_bytes(path: Path) -> tuple[np.ndarray, float]:
     """Return bits 16 to 23 of each sample of `Status`, and its rate. Raise ValueError without."""
     with path.open("rb") as file:
-        general = file.read(_HEADER_BYTES)
+        general = file.read(HEADER_BYTES)
         n_channels = int(general[252:256].strip(b"\0"))
-        table = file.read(_HEADER_BYTES * n_channels)
+        table = file.read(HEADER_BYTES * n_channels)
 
-        def cells(offset: int, n_bytes: int) -> list[bytes]:
-            starts = range(offset * n_channels, (offset + n_bytes) * n_channels, n_bytes)
-            return [table[start : start + n_bytes].strip(b" \0") for start in starts]
+        def cells(field: str) -> list[bytes]:
+            return [cell.strip(b" \0") for cell in header_cells(table, n_channels, field)]
 
-        index = cells(0, 16).index(b"Status")
+        index = cells("label").index(b"Status")
         physical_min, physical_max, digital_min, digital_max = (
-            float(cells(offset, 8)[index]) for offset in (104, 112, 120, 128)
+            float(cells(field)[index])
+            for field in ("physical_min", "physical_max", "digital_min", "digital_max")
         )
-        lengths = [int(cell) for cell in cells(216, 8)]
+        lengths = [int(cell) for cell in cells("samples_per_record")]
         first = file.tell() + _SAMPLE_BYTES * sum(lengths[:index])
         n_bytes, records = _SAMPLE_BYTES * lengths[index], []
         for start in range(first, path.stat().st_size - n_bytes + 1, _SAMPLE_BYTES * sum(lengths)):

@@ -11,11 +11,11 @@ from rtdecode._utils.errors import UserError
 from rtdecode._utils.limits import MAX_CHANNELS
 from rtdecode.data import Marker, Recording
 from rtdecode.devices import DeviceArguments, overrides_for
-from rtdecode.io.bdf_status import status_notes
-from rtdecode.io.edf_records import read_annotations
+from rtdecode.io.edf.header import HEADER_BYTES, header_cells
+from rtdecode.io.edf.records import read_annotations
+from rtdecode.io.edf.status import status_notes
 from rtdecode.io.mne_files import Unit, catch_mne_problems, from_raw
 
-_HEADER_BYTES = 256
 _ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 
 
@@ -122,7 +122,7 @@ def _read_records(path: Path, entries: list[_SignalHeader]) -> _Records:
         for index, entry in enumerate(entries)
         if entry.label in _ANNOTATIONS
     ]
-    return _Records(*read_annotations(path, _HEADER_BYTES * (len(entries) + 1), sum(sizes), places))
+    return _Records(*read_annotations(path, HEADER_BYTES * (len(entries) + 1), sum(sizes), places))
 
 
 def _with_records(
@@ -165,7 +165,7 @@ def _with_records(
 def _header(path: Path) -> tuple[list[_SignalHeader], bool]:
     """Return the header of each channel, and whether the file is discontinuous (EDF+D)."""
     with path.open("rb") as file:
-        general = file.read(_HEADER_BYTES)
+        general = file.read(HEADER_BYTES)
         if general.startswith(b"SR_RESEARCH"):
             raise UserError(
                 f"{path} is an EyeLink data file, not EEG in EDF. Convert it with SR Research's "
@@ -175,15 +175,16 @@ def _header(path: Path) -> tuple[list[_SignalHeader], bool]:
             other = "BDF" if general.startswith(b"\xffBIOSEMI") else "not BDF"
             raise UserError(f"{path} is {other} inside. Give it the ending of its format.")
         n_channels = _integer(general[252:256], path)
-        table = file.read(_HEADER_BYTES * min(n_channels, 2 * MAX_CHANNELS))
+        table = file.read(HEADER_BYTES * min(n_channels, 2 * MAX_CHANNELS))
 
-    def cells(offset: int, n_bytes: int) -> list[bytes]:
-        starts = range(offset * n_channels, (offset + n_bytes) * n_channels, n_bytes)
-        return [table[start : start + n_bytes].strip() for start in starts]
+    def cells(field: str) -> list[bytes]:
+        return [cell.strip() for cell in header_cells(table, n_channels, field)]
 
     entries = [
         _SignalHeader(_text(label), label.decode("latin1"), _unit(unit), _integer(samples, path))
-        for label, unit, samples in zip(cells(0, 16), cells(96, 8), cells(216, 8), strict=True)
+        for label, unit, samples in zip(
+            cells("label"), cells("unit"), cells("samples_per_record"), strict=True
+        )
     ]
     return entries, general[195:197] == b"+D"
 
