@@ -146,7 +146,7 @@ def _run_parallel(
     cluster: str | None,
 ) -> Outcomes[Result]:
     if jobs == 0 or jobs < -1:
-        raise UserError(f"--jobs is {jobs}. Give the number of processes, or -1 for one a core.")
+        raise UserError(f"--jobs is {jobs}. Give the number of processes, or -1 for one per core.")
     finished: dict[str, tuple[Result | None, str | None]] = {}
 
     def run(batch: Sequence[Participant], processes: int) -> None:

@@ -66,7 +66,7 @@ class Deconvolution:
         size = int(self._edges[-1])
         if size > MAX_UNKNOWNS:
             raise UserError(
-                f"The regression has {size:,} unknowns a channel, where the limit is "
+                f"The regression has {size:,} unknowns per channel, where the limit is "
                 f"{MAX_UNKNOWNS:,}. Use shorter windows, fewer event types or a lower rate."
             )
         # Differences along the diagonals of XᵀX, so that a pair of events costs two additions.

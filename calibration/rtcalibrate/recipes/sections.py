@@ -69,7 +69,7 @@ class SignalSettings(Section, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if 0 < self.step_rate < 0.1:
-            raise UserError("signal.step_rate must be 0, or at least 0.1 steps a second.")
+            raise UserError("signal.step_rate must be 0, or at least 0.1 steps per second.")
 
 
 class GuardSettings(Section, frozen=True, kw_only=True):

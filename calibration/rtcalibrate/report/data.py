@@ -71,7 +71,7 @@ def add_data(page: Page, model: Model, training: TrainingSet, rejected: Sequence
 def add_recipe(page: Page, model: Model) -> None:
     """Add the fitted sizes and every setting in force."""
     page.heading("Recipe")
-    fitted = {"Steps a second": model.step_rate}
+    fitted = {"Steps per second": model.step_rate}
     fitted["Features"] = sum(len(model_input.front_end.names) for model_input in model.inputs)
     if model.network:
         fitted["Hidden states"] = len(model.network.states)

@@ -8,6 +8,7 @@ from scipy import signal as scipy_signal
 from rtdecode._utils.errors import UserError, listing
 from rtdecode._utils.names import channel_key
 from rtdecode.data import Recording, Signal
+from rtdecode.gaze.tracker import tracked_eyes
 from rtdecode.signal.design import band_sections
 
 _LONGEST_BLINK = 0.6  # s; longer gaps are lost tracking, not blinks
@@ -98,7 +99,7 @@ def _named_channels(
 def _gaze(recording: Recording) -> list[tuple[np.ndarray, np.ndarray]]:
     for signal in recording.signals:
         names = signal.info.channels
-        eyes = [eye for eye in ("left", "right") if {f"{eye}_x", f"{eye}_y"} <= set(names)]
+        eyes = tracked_eyes(signal.info)
         if eyes and signal.n_samples:
             both = [_columns(signal, [names.index(f"{e}_{axis}") for axis in "xy"]) for e in eyes]
             position = max(both, key=lambda eye: int(np.isfinite(eye).sum()))

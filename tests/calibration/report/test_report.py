@@ -86,3 +86,10 @@ def test_the_mean_stay_in_a_group_of_states_is_the_sum_of_theirs():
     )
     flows, time_in = lumped_flows(network, network.class_of_state)
     np.testing.assert_allclose(time_in / flows.sum(axis=1), [10 + 5, 2])
+
+
+def test_a_model_without_scalp_patterns_has_no_such_section(tmp_path):
+    run, path = simulate("ssvep", seconds=80, rate=128, channels=8), tmp_path / "report.html"
+    calibrate(run, "ssvep", overrides=["validation.folds=2"], report=path)
+    headings = re.findall(r"<h2[^>]*>(.*?)</h2>", path.read_text(encoding="utf-8"))
+    assert "Transition graph" in headings and "Scalp patterns" not in headings
