@@ -2,8 +2,6 @@
 
 import logging
 import tempfile
-import threading
-import uuid
 from pathlib import Path
 
 import numpy as np
@@ -11,23 +9,19 @@ from msgspec.structs import replace
 from scipy.stats import spearmanr
 
 from rtcalibrate.analyses.rhythm.scores import Truth
-from rtdecode._utils.errors import UserError
-from rtdecode.cli.support.serving import serving
-from rtdecode.client import Client, Message
+from rtdecode.cli.support.demos.playback import playing
+from rtdecode.client import Message
 from rtdecode.data import Recording
 from rtdecode.neurofeedback.protocol import Protocol, load_protocol
 from rtdecode.neurofeedback.sham import recorded_values
 from rtdecode.neurofeedback.values.settings import Value
-from rtdecode.service.process import real_time_process
 from rtdecode.signal.rhythm.offline import track_recording
 from rtdecode.signal.rhythm.settings import RhythmSettings
 from rtdecode.signal.rhythm.tracker import RhythmTracker
 from rtdecode.simulation.session import Session
-from rtdecode.streams.player.player import Player
 
 _FIT, _BASELINE = 6.0, 4.0  # s
 _MARGIN = 6.0  # s of signal beyond the end, for a late start and for the true amplitude
-_CONNECT_TIMEOUT = 60.0
 _STEPS_PER_LINE = 8
 _HALF_BAR = 15
 _PROTOCOL = """\
@@ -47,39 +41,25 @@ def run(seconds: float) -> None:
     session = Session("neurofeedback", length, 256.0, 32, 2, 0, 0.0)
     recording = session.recording(session.background(), ())
     log.info("Simulating resting alpha, which does not learn. The first time, this also compiles.")
-    stopped = threading.Event()
     steps: list[Message] = []
-    with (
-        tempfile.TemporaryDirectory(prefix="rtdecode-") as folder,
-        Player(recording, f"demo-{uuid.uuid4().hex[:6]}", wait=_CONNECT_TIMEOUT) as player,
-    ):
+    with tempfile.TemporaryDirectory(prefix="rtdecode-") as folder:
         path = Path(folder, "alpha.toml")
         path.write_text(_PROTOCOL.format(fit=_FIT, baseline=_BASELINE, seconds=seconds), "utf-8")
         protocol = load_protocol(path)
-        arguments = "--protocol", path, "--summary", path.with_suffix(".html"), "--no-control"
-        stream = "--stream", player.streams[0].name
-        with (
-            serving(*arguments, *stream, "--monitor", seconds=length) as service,
-            Client(service.address, ["feedback", "status"]) as client,
-            real_time_process(stopped.set),
-        ):
-            # The first message shows that the subscription has taken effect.
-            if status := client.receive(_CONNECT_TIMEOUT):
+        arguments = "--protocol", path, "--summary", path.with_suffix(".html"), "--monitor"
+        topics = "feedback", "status"
+        with playing(recording, *arguments, topics=topics, seconds=length) as playback:
+            if status := playback.status:
                 log.info("The participant's view is on %sfeedback", status["monitor"])
-            player.start()
             log.info("Replaying it over LSL. The tracker fits itself on the first %g s.", _FIT)
-            while not (stopped.is_set() or player.wait(0)):
-                if (message := client.receive(1.0)) is None:
-                    service.check()
-                elif message.topic == "feedback":
+            for message, _ in playback.messages():
+                if message.topic == "feedback":
                     if len(steps) % _STEPS_PER_LINE == 0:
-                        print(_line(message, player.origin), flush=True)
+                        print(_line(message, playback.origin), flush=True)
                     steps.append(message)
                 elif message["protocol"]["phase"] == "done":
                     break
-    if not (steps or stopped.is_set()):
-        raise UserError("The service never got the replayed stream. Run `rtdecode doctor`.")
-    print(*_summary(steps, player.origin, protocol, recording), sep="\n")
+    print(*_summary(steps, playback.origin, protocol, recording), sep="\n")
 
 
 def _line(step: Message, origin: float) -> str:

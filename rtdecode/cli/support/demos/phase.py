@@ -2,27 +2,20 @@
 
 import logging
 import tempfile
-import threading
-import uuid
 from pathlib import Path
 
 import numpy as np
 
 from rtcalibrate.analyses.rhythm.scores import Truth, wrap
-from rtdecode._utils.errors import UserError
-from rtdecode.cli.support.serving import serving
-from rtdecode.client import Client, Message
+from rtdecode.cli.support.demos.playback import playing
+from rtdecode.client import Message
 from rtdecode.closed_loop.settings import load_loop_settings
-from rtdecode.service.process import real_time_process
 from rtdecode.signal.rhythm.offline import track_recording
 from rtdecode.signal.rhythm.tracker import RhythmTracker
 from rtdecode.simulation.session import Session
-from rtdecode.streams import lsl
-from rtdecode.streams.player.player import Player
 
 _FIT = 10.0  # s
 _MARGIN = 3.0  # s of signal beyond the end, which the true phase needs
-_CONNECT_TIMEOUT = 60.0
 _SETTINGS = f"""\
 [rhythm]
 band = [8, 12]
@@ -43,36 +36,19 @@ def run(seconds: float) -> None:
     session = Session("phase", _FIT + seconds + _MARGIN, 256.0, 32, 2, 0, 0.0)
     recording = session.recording(session.background(), ())
     log.info("Simulating resting alpha. The first time, this also compiles.")
-    stopped = threading.Event()
-    with (
-        tempfile.TemporaryDirectory(prefix="rtdecode-") as folder,
-        Player(recording, f"demo-{uuid.uuid4().hex[:6]}", wait=_CONNECT_TIMEOUT) as player,
-    ):
+    with tempfile.TemporaryDirectory(prefix="rtdecode-") as folder:
         path = Path(folder, "phase.toml")
         path.write_text(_SETTINGS, encoding="utf-8")
         rhythm = load_loop_settings(path).rhythm
         assert rhythm
         tracker = RhythmTracker(rhythm, recording.main.info)
         scoreboard = _Scoreboard(Truth(tracker, track_recording(tracker, recording)))
-        arguments = "--settings", path, "--stream", player.streams[0].name, "--no-control"
-        with (
-            serving(*arguments, seconds=_FIT + seconds) as service,
-            Client(service.address, ["trigger", "status"]) as client,
-            real_time_process(stopped.set),
-        ):
-            client.receive(_CONNECT_TIMEOUT)  # Wait for the subscription to take effect.
-            player.start()
+        topics, length = ("trigger", "status"), _FIT + seconds
+        with playing(recording, "--settings", path, topics=topics, seconds=length) as playback:
             log.info("Replaying it over LSL. Triggers begin after a baseline of %g s.", _FIT)
-            while not (stopped.is_set() or player.wait(0)):
-                message, now = client.receive(0.1), lsl.local_clock()
-                if now - player.origin > _FIT + seconds:
-                    break
-                if message:
-                    scoreboard.process(message, now, player.origin)
-                elif not stopped.is_set():
-                    service.check()
-    if not (scoreboard.was_running or stopped.is_set()):
-        raise UserError("The service never got the replayed stream. Run `rtdecode doctor`.")
+            for message, now in playback.messages(length):
+                if message.topic == "trigger":
+                    scoreboard.process(message, playback.origin + now, playback.origin)
     print(*scoreboard.summary(), sep="\n")
 
 
@@ -80,16 +56,12 @@ class _Scoreboard:
     """Prints each trigger beside the true phase at its arrival."""
 
     def __init__(self, truth: Truth) -> None:
-        self.was_running = False
         self._truth = truth
         self._errors: list[float] = []
         self._lateness: list[float] = []
         self._n_cancelled = 0
 
     def process(self, message: Message, now: float, origin: float) -> None:
-        if message.topic == "status":
-            self.was_running |= message["state"] == "running"
-            return
         line = f"{message['t'] - origin:5.1f} s  target {message['target']:3.0f}°  "
         if message["state"] == "cancelled":
             self._n_cancelled += 1

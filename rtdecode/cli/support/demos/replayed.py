@@ -2,27 +2,20 @@
 
 import logging
 import math
-import threading
-import uuid
 from collections.abc import Callable
 
 import numpy as np
 
-from rtdecode._utils.errors import UserError
 from rtdecode.cli.support.demos.display import Frame, display
 from rtdecode.cli.support.demos.labels import TrueLabels
+from rtdecode.cli.support.demos.playback import playing
 from rtdecode.cli.support.demos.preparation import LIVE_SEED, calibrated
-from rtdecode.cli.support.serving import serving
-from rtdecode.client import Client, Message
+from rtdecode.client import Message
 from rtdecode.data import Recording
 from rtdecode.model import Model
-from rtdecode.service.process import real_time_process
 from rtdecode.simulation import simulate
-from rtdecode.streams import lsl
-from rtdecode.streams.player.player import Player
 
 _MIN_SECONDS = 15.0  # s, so that every paradigm has events
-_CONNECT_TIMEOUT = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -32,33 +25,12 @@ def run(paradigm: str, seconds: float, board: type["Scoreboard"] | None = None) 
         recording = simulate(paradigm, seed=LIVE_SEED, seconds=max(seconds + 2, _MIN_SECONDS))
         scoreboard = (board or Scoreboard)(model, recording)
         log.info("Starting the service, and replaying a new run over LSL.")
-        stopped = threading.Event()
-        with Player(recording, f"demo-{uuid.uuid4().hex[:6]}", wait=_CONNECT_TIMEOUT) as player:
-            names = [
-                f"--markers={stream.name}"
-                if stream.format == "string"
-                else f"--stream={stream.name}"
-                for stream in player.streams
-            ]
-            with (
-                serving(path, *names, "--no-control", seconds=seconds) as service,
-                Client(service.address, scoreboard.topics) as client,
-                real_time_process(stopped.set),
-            ):
-                client.receive(_CONNECT_TIMEOUT)  # Only now is the subscription sure to be in.
-                player.start()
-                with display(scoreboard.every) as show:
-                    while not stopped.is_set():
-                        message = client.receive(0.1)
-                        now = lsl.local_clock() - player.origin
-                        if now > seconds or player.wait(0):
-                            break
-                        if message:
-                            scoreboard.process(message, now, player.origin, show)
-                        elif not stopped.is_set():
-                            service.check()
-    if not scoreboard.latencies and not stopped.is_set() and not scoreboard.was_running:
-        raise UserError("The service never got the replayed stream. Run `rtdecode doctor`.")
+        with (
+            playing(recording, path, topics=scoreboard.topics, seconds=seconds) as playback,
+            display(scoreboard.every) as show,
+        ):
+            for message, now in playback.messages(seconds):
+                scoreboard.process(message, now, playback.origin, show)
     print(*scoreboard.summary(), sep="\n")
 
 
@@ -70,7 +42,6 @@ class Scoreboard:
     def __init__(self, model: Model, recording: Recording) -> None:
         self.every = 0.0 if model.trials else 0.5  # seconds between plain lines
         self.latencies: list[float] = []
-        self.was_running = False
         self._model, self._labels = model, TrueLabels(model, recording)
         self._times: list[float] = []
         self._predicted: list[int] = []
@@ -83,7 +54,6 @@ class Scoreboard:
         self, message: Message, now: float, origin: float, show: Callable[[Frame], None]
     ) -> None:
         if message.topic == "status":
-            self.was_running |= message["state"] == "running"
             self._lost = message["lost"] or 0
             self._compute = (message["compute"] or {}).get("p50", self._compute)
         elif message.topic == "gaze":
