@@ -7,7 +7,6 @@ reader's own files or minutes, so only their spelling is checked.
 
 import re
 import shlex
-import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -16,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from rtdecode.client import Client
+from tests.support.interrupting import Interruptible
 from tools.reference.commands import all_commands
 
 ROOT = Path(__file__).parents[2]
@@ -62,11 +62,8 @@ class Terminals:
     def start(self, arguments):
         kind = arguments[0]
         self.stop(kind)
-        self.running[kind] = process = subprocess.Popen(
-            [sys.executable, "-m", "rtdecode", *arguments],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
+        self.running[kind] = process = Interruptible(
+            arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
         )
         awaited = {"serve": "Publishing on", "replay": "Sending", "record": "Looking for"}
         awaited |= {"listen": "^(?!status|Nothing)", "monitor": "^http"}
@@ -83,7 +80,7 @@ class Terminals:
 
     def stop(self, kind):
         if process := self.running.pop(kind, None):
-            process.send_signal(signal.SIGINT)
+            process.interrupt()
             said, _ = process.communicate(timeout=60)
             assert process.returncode == 0 and "Traceback" not in said, said
 

@@ -1,6 +1,7 @@
 import json
 import random
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -163,9 +164,9 @@ def test_neither_a_full_path_nor_a_link_leads_out_of_the_folder(live):
     outside = live.folder.parent / "outside.rtm"
     with pytest.raises(UserError, match="lies outside"):
         live.ask.swap_model(outside)
-    try:
+    with suppress(OSError):
         (live.folder / "link.rtm").symlink_to(outside)
-    except OSError:
+    if not (live.folder / "link.rtm").is_symlink():
         pytest.skip("this account may not make symbolic links")
     with pytest.raises(UserError, match="lies outside"):
         live.ask.swap_model("link.rtm")

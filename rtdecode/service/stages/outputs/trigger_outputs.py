@@ -51,12 +51,9 @@ class SerialTriggers(TriggerOutput):
             if self.pulse:
                 self.end_pulse()  # A line that was left high would hide the first trigger.
         except (OSError, ValueError, OverflowError) as error:
-            from serial.tools.list_ports import comports
-
             raise UserError(
                 f"Cannot open {self.name}: {str(error).rstrip('.')}. Plug the box in, and close "
-                "other programs that use it. This machine's ports: "
-                f"{listing(port.device for port in comports())}."
+                f"other programs that use it.{_known_ports()}"
             ) from error
 
     def send(self, trigger: Trigger, late: float) -> None:
@@ -81,6 +78,15 @@ class SerialTriggers(TriggerOutput):
                 self._port.reset_output_buffer()
             self.close()
             raise
+
+
+def _known_ports() -> str:
+    try:
+        from serial.tools.list_ports import comports
+
+        return f" This machine's ports: {listing(port.device for port in comports())}."
+    except Exception:  # Whatever keeps pyserial from listing them must not hide the first error.
+        return ""
 
 
 def trigger_outputs(settings: TriggerSettings, lsl_out: str | None = None) -> list[TriggerOutput]:
