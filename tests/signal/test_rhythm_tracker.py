@@ -158,6 +158,24 @@ def test_it_says_when_there_is_no_rhythm_or_one_beside_the_band():
         assert words in tracker.notes[0]
 
 
+@pytest.mark.parametrize("max_error", [None, 180])
+@pytest.mark.parametrize("samples", [background(55), eeg(55, frequency=13)])
+def test_without_a_peak_triggers_go_on_with_a_warning_or_are_withheld(samples, max_error):
+    for needs_peak, words in ((False, "Triggers go on"), (True, "no trigger is sent")):
+        trigger = TriggerSettings(max_error=max_error, needs_peak=needs_peak)
+        tracker = tracker_for(trigger=trigger, fit=30)
+        rows = tracker.push(samples, TIMES[: len(samples)])
+        assert rows.valid[-100:].all() and words in tracker.notes[-1]
+        assert np.isnan(rows.trigger).all() == needs_peak
+
+
+def test_a_rhythm_gets_the_same_triggers_if_they_need_its_peak():
+    tracker = tracker_for(trigger=TriggerSettings(needs_peak=True), fit=30)
+    triggers = tracker.push(SAMPLES, TIMES).trigger
+    assert np.isfinite(triggers).sum() > 20 and not tracker.notes
+    np.testing.assert_array_equal(triggers, track(SAMPLES, 160, TriggerSettings(), fit=30).trigger)
+
+
 def test_a_band_can_follow_the_persons_peak():
     tracker = tracker_for(band=(-2, 2), relative_to="peak", fit=30)
     tracker.push(eeg(31, frequency=12.2), TIMES[: 31 * 160])

@@ -131,6 +131,8 @@ class TriggerSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
         The port's baud rate.
     pulse : float
         The seconds from a code to its 0. With 0, no 0 is sent.
+    needs_peak : bool
+        Send no trigger unless the baseline's spectrum has a peak in the band.
     """
 
     phases: tuple[float, ...] = (0.0,)
@@ -145,6 +147,7 @@ class TriggerSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_
     serial: str = ""
     baud: int = 115200
     pulse: float = 0.01
+    needs_peak: bool = False
 
     def __post_init__(self) -> None:
         _require(self.phases or self.control, "Give the trigger a phase, such as 0 for the peak.")

@@ -104,7 +104,7 @@ class RhythmTracker:
         self.layout = layout = plan_layout(settings, info)
         self.fit: RhythmFit | None = None
         self.problem: str | None = None
-        self._n_columns = len(info.channels)
+        self._n_columns, self._trigger = len(info.channels), trigger
         offsets: tuple[float, ...] = (-settings.delay,)
         if trigger:
             trigger.check_lead(settings)
@@ -131,7 +131,16 @@ class RhythmTracker:
         """What the user should know: a fit that failed, no rhythm, or channels left out."""
         outcome = "keeps its earlier fit" if self.fit else "cannot be fitted"
         failed = [f"The rhythm tracker {outcome}. {self.problem}"] if self.problem else []
-        return (*failed, *self.layout.notes, *(self.fit.notes if self.fit else ()))
+        notes = (*failed, *self.layout.notes, *(self.fit.notes if self.fit else ()))
+        if not (self._trigger and self.fit and self.fit.spectrum.peak is None):
+            return notes
+        if self._trigger.needs_peak:
+            return (*notes, "Without a peak in the band, no trigger is sent (needs_peak).")
+        return (
+            *notes,
+            "Triggers go on without a peak in the band, locked to whatever activity it holds. "
+            "To withhold them, set needs_peak = true in [trigger].",
+        )
 
     @property
     def lost_samples(self) -> int:
@@ -209,6 +218,8 @@ class RhythmTracker:
         state.vars["largest"] = min(fit.limits[0, 0], 1e12)
         if previous is None or previous.projections is not fit.projections:
             self._use_projections(fit)
+        if self._trigger and self._trigger.needs_peak and fit.spectrum.peak is None:
+            state.triggers.vars["adapts"], state.triggers.vars["limit"] = False, -math.inf
         if previous is None and state.triggers.vars["adapts"][0] and len(state.triggers.targets):
             # The squared magnitude of a complex normal forecast is exponential.
             signal_to_noise = max(fit.power / fit.variances[1, 1] - 1, 0.0) / _FIRST_SCALE
