@@ -28,6 +28,8 @@ class Selection:
     valid : bool
         False if it ended without a choice: most of its signal was not valid, or it had no flash or
         only one item.
+    fit : float
+        The mean `fit` of its signal so far. Below 0.85, `p` is moved towards the prior.
     """
 
     t: float
@@ -38,6 +40,7 @@ class Selection:
     flashes: int
     final: bool
     valid: bool
+    fit: float = 1.0
 
     @property
     def item(self) -> str | None:

@@ -52,6 +52,7 @@ def selection_fields(selection: Selection) -> dict[str, Any]:
         "flashes": selection.flashes,
         "final": selection.final,
         "valid": selection.valid,
+        "fit": float(selection.fit),
     }
 
 

@@ -8,10 +8,19 @@ import numpy as np
 
 from rtdecode._utils.errors import listing
 from rtdecode._utils.limits import MAX_ITEMS
+from rtdecode.decoder.fit_report import POOR_FIT
 from rtdecode.decoder.selection import Selection
 from rtdecode.decoder.speller.layout import Candidates, ItemLayout
-from rtdecode.inference.speller import Speller
 from rtdecode.inference.speller_filter import LOG_ZERO, MAX_SELECTIONS, OFF_GRID, SpellerFilter
+from rtdecode.model import Model
+
+
+def evidence_weight(model: Model, fit: float) -> float:
+    """Return the weight of a selection's posterior, in its mixture with the prior.
+
+    A `fit` just under 1 is left alone, so that a selection which has stopped still shows `stop_at`.
+    """
+    return fit if model.channel_reference and fit < POOR_FIT else 1.0
 
 
 class _Progress:
@@ -22,7 +31,8 @@ class _Progress:
         self.candidates = layout.candidates
         self.waiting: deque[tuple[float, Candidates]] = deque()
         self.row = -1  # in the filter, from the first flash to the end
-        self.n_flashes = 0
+        self.n_flashes = self.n_updates = 0
+        self.fit = 1.0  # the mean over its updates
         self.last_flash = self.next_start = math.inf
         self.has_ended = self.has_paused = False
 
@@ -44,9 +54,10 @@ class Selections:
         The time at which the first of them ends, unless a flash comes.
     """
 
-    def __init__(
-        self, speller: Speller, step_rate: float, evidence: SpellerFilter, problems: dict[str, str]
-    ) -> None:
+    def __init__(self, model: Model, evidence: SpellerFilter, problems: dict[str, str]) -> None:
+        assert model.speller is not None
+        self._model, speller, step_rate = model, model.speller, model.step_rate
+        self._n_weighed = evidence.state.vars["n_weighed"]
         self._speller, self._state, self._problems = speller, evidence.state, problems
         self._latency, self._length = speller.latency + OFF_GRID, speller.length + OFF_GRID
         self._steps_per_flash = (speller.length - speller.latency) * step_rate
@@ -120,9 +131,13 @@ class Selections:
 
     def update(self, t: float) -> None:
         """Report on the open selections after the step at `t`, and end those that are due."""
-        until = math.inf
+        until, fits = math.inf, self._state.fit
+        fit = fits.item((self._n_weighed.item() - 1) % len(fits))
         for progress in self.open[:]:
             candidates = self._count_flashes(progress, t)
+            if progress.n_flashes:
+                progress.n_updates += 1
+                progress.fit += (fit - progress.fit) / progress.n_updates
             end = self._end_time(progress)
             if self._state.is_sure[progress.row]:
                 self._end(progress, t, is_valid=True)
@@ -212,7 +227,9 @@ class Selections:
             p = _prior_of(candidates)
         else:
             p = self._state.p[progress.row].take(candidates.columns)
-        counts = progress.n_flashes, progress.has_ended, is_valid
+        if (weight := evidence_weight(self._model, progress.fit)) < 1:
+            p = weight * p + (1 - weight) * _prior_of(candidates)
+        counts = progress.n_flashes, progress.has_ended, is_valid, progress.fit
         return Selection(t, progress.number, progress.onset, candidates.items, p, *counts)
 
 
