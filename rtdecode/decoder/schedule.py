@@ -9,7 +9,6 @@ from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from rtdecode._utils.errors import UserError
 from rtdecode.data import Connection, Journal, Recording, Signal, SignalInfo
@@ -233,6 +232,8 @@ def _taken_at(signal: Signal, start: int, stop: int, last_stop: int) -> np.ndarr
     rate = signal.info.rate
     if signal.stamps is None or not rate:
         return signal.times(start, stop)
+    from scipy.ndimage import minimum_filter1d  # It loads slowly, and one stream does without.
+
     n_ahead = 1 + round(MAX_HOLD * rate)
     times = signal.times(start, min(stop + n_ahead, last_stop))
     grid = np.arange(len(times)) / rate

@@ -44,11 +44,14 @@ class DeviceProfile:
         The unit of its raw timestamps, in seconds.
     trigger_columns : tuple of int
         The columns of a signal that are decoded into markers.
+    defers_checks : bool
+        Set it to have `convert` leave the checks of the samples to `check_last_chunk`.
     """
 
     role = "ignored"
     info: SignalInfo  # of signals only
     trigger_columns: tuple[int, ...] = ()
+    defers_checks = False
 
     def __init__(self, description: StreamDescription, overrides: Overrides, device: str) -> None:
         self.description = description
@@ -79,6 +82,9 @@ class DeviceProfile:
             chunk's last sample comes with the next chunk.
         """
         return NO_SAMPLES, NO_STAMPS, []
+
+    def check_last_chunk(self) -> None:
+        """Check what `convert` last gave, which must not have been overwritten since."""
 
     def finish(self) -> list[Marker]:
         """Return the markers that still wait for a later sample, when the stream has ended."""
@@ -148,6 +154,7 @@ class SignalProfile(DeviceProfile):
         has_voltages = any(kind in VOLTAGES for kind in self.info.kinds)
         self.checks_rate = has_voltages and not (overrides.rate or self.trusts_rate)
         self._checks = StreamChecks(self.info, self.checks_rate and self.info.rate > 0)
+        self._unchecked: tuple[np.ndarray, np.ndarray] | None = None
 
     def layout(self) -> ChannelLayout:
         """Determine the channels' names, kinds and scales. Called once, on construction."""
@@ -165,10 +172,17 @@ class SignalProfile(DeviceProfile):
     def convert(self, chunk: Any, stamps: np.ndarray) -> Converted:
         samples = self.in_microvolts(chunk)
         stamps = self.in_seconds(stamps)
-        self._checks.push(samples, stamps)
+        self._unchecked = samples, stamps
+        if not self.defers_checks:
+            self.check_last_chunk()
         if not self.trigger_columns:
             return samples, stamps, []
         return samples, stamps, self._triggers.push(chunk[:, self._trigger_picks], stamps)
+
+    def check_last_chunk(self) -> None:
+        if self._unchecked:
+            self._checks.push(*self._unchecked)
+            self._unchecked = None
 
     def finish(self) -> list[Marker]:
         return self._triggers.finish()

@@ -282,6 +282,7 @@ class Service(ServiceInterface):
                 live_decoder.journal_push()
             for hook in hooks.samples:
                 hook(inlet, chunk, stamps)
+        inlet.profile.check_last_chunk()
         inlet.received += len(raw)
         for hook in hooks.raw:
             hook(inlet, raw, raw_stamps)

@@ -146,6 +146,7 @@ class SignalInlet(Inlet):
     def __init__(self, lsl_info: lsl.StreamInfo, header: str, device: Sequence[str]) -> None:
         super().__init__(lsl_info, header, device)
         self.info = self.profile.info
+        self.profile.defers_checks = True  # until the chunk's posterior has gone out
         self.requirements: set[StreamRequirement] = set()
         self.received = 0
         self.stalled = False

@@ -50,6 +50,19 @@ def test_crystals_jitter_and_lost_packets_are_no_wrong_rate(link, seed):
     assert live_warnings(eeg(stamps=stamps)) == []
 
 
+def test_deferred_checks_wait_and_then_find_the_same():
+    stream = eeg(rate=250, stamps=arrivals(200, 250))
+    profile, n_found_later = profile_for(stream.description), 0
+    profile.defers_checks = True
+    for rows in np.array_split(np.arange(len(stream.stamps)), 100):
+        before = profile.warnings()
+        profile.convert(stream.rows[rows], stream.stamps[rows])
+        assert profile.warnings() == before
+        profile.check_last_chunk()
+        n_found_later += profile.warnings() != before
+    assert n_found_later and profile.warnings() == live_warnings(stream)
+
+
 def test_heavy_loss_is_reported_but_not_taken_for_the_rate():
     mismatch = check_rate("Amp", 250, arrivals(250, 250, chunk=5, loss=0.2))
     assert mismatch.rate is None and "Unless samples are being lost" in mismatch.message
