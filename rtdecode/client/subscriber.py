@@ -10,10 +10,10 @@ import zmq
 
 from rtdecode._utils.addresses import DEFAULT_ADDRESS, full_address, is_loopback, reachable
 from rtdecode._utils.errors import UserError
+from rtdecode._utils.limits import MAX_MESSAGE_BYTES
 from rtdecode.client.control import Control
 
 _MAX_QUEUED_MESSAGES = 100_000
-_MAX_MESSAGE_BYTES = 16 * 2**20
 _CLOCK_DRIFT = 2e-4  # seconds per second; more than two computers' clocks drift apart
 
 
@@ -259,7 +259,7 @@ class Client:
         self._sockets.append(socket)
         socket.setsockopt(option, value)
         socket.linger = 0
-        socket.maxmsgsize = _MAX_MESSAGE_BYTES
+        socket.maxmsgsize = MAX_MESSAGE_BYTES
         # We only read, so without probes we would never learn that a network outage cut us off.
         socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl = 1, 2, 1
         for prefix in [f"{topic} " for topic in topics] or [""]:

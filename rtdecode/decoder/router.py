@@ -8,7 +8,8 @@ import numpy as np
 from rtdecode._jit import BLOCK
 from rtdecode._utils.errors import UserError
 from rtdecode.data import SignalInfo
-from rtdecode.gaze.tracker import GazeTracker, GazeUpdate, has_gaze
+from rtdecode.gaze.channels import has_gaze
+from rtdecode.gaze.tracker import GazeTracker, GazeUpdate
 from rtdecode.model import Model
 from rtdecode.signal.aligner import FeatureAligner, newest_rows
 from rtdecode.signal.checks.channels import ChannelReference, ChannelSummary

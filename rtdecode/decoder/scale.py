@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from rtdecode.data import SignalInfo
-from rtdecode.devices.channels import scale_problem
+from rtdecode.devices.checks import scale_problem
 
 logger = logging.getLogger(__name__)
 

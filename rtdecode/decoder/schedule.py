@@ -15,7 +15,7 @@ from rtdecode.data import Connection, Journal, Recording, Signal, SignalInfo
 from rtdecode.decoder import calls
 from rtdecode.decoder.calls import Push
 from rtdecode.decoder.served import unchanged_journal, why_not_repeatable
-from rtdecode.gaze.tracker import has_gaze
+from rtdecode.gaze.channels import has_gaze
 from rtdecode.model import Model
 from rtdecode.signal.bursts import MAX_HOLD
 from rtdecode.signal.extractor import check_fit

@@ -12,7 +12,7 @@ from rtdecode.devices.markers import MarkerProfile
 from rtdecode.devices.overrides import Overrides
 from rtdecode.devices.profiles import Converted, DeviceProfile, SignalProfile
 
-_BRAINAMP_NATIVE_RATE = 5000
+BRAINAMP_NATIVE_RATE = 5000
 _EXACT_IN_FLOAT32 = 2**24
 _RDA_PREFIX = re.compile(r"^mk\d+=")
 # LiveAmp has a marker stream for each of its trigger channels.
@@ -38,7 +38,7 @@ class BrainProductsProfile(SignalProfile):
         if self.device == "rda":
             kinds = tuple("misc" if kind == "trigger" else kind for kind in layout.info.kinds)
             return replace(layout, info=replace(layout.info, kinds=kinds), triggers=())
-        if self.device == "brainamp" and self.description.rate < _BRAINAMP_NATIVE_RATE:
+        if self.device == "brainamp" and self.description.rate < BRAINAMP_NATIVE_RATE:
             return replace(layout, triggers=())
         triggers = {*layout.triggers, self.column_of("triggerStream")} - {None}
         return replace(layout, triggers=tuple(sorted(triggers)))  # type: ignore[arg-type, type-var]

@@ -181,40 +181,6 @@ def microvolts_in(unit: str) -> float | None:
     return _MICROVOLTS_IN.get(re.sub(r"[ -]?volts?$", "v", text))
 
 
-def scale_problem(samples: np.ndarray, info: SignalInfo) -> str | None:
-    """Check whether the EEG's amplitude is plausible, since a wrong unit is a common mistake.
-
-    Parameters
-    ----------
-    samples : ndarray, shape (n_samples, n_channels)
-        In µV.
-    info : SignalInfo
-        Says which channels are EEG.
-
-    Returns
-    -------
-    warning : str | None
-        A message with a remedy, if the median standard deviation is below 0.2 µV or above 3 mV.
-    """
-    columns = [index for index, kind in enumerate(info.kinds) if kind == "eeg"]
-    eeg = np.asarray(samples[:, columns], np.float64)
-    eeg = eeg[:, (np.abs(eeg) < 1e100).all(axis=0)]
-    if len(eeg) < 8:
-        return None
-    deviations = eeg.std(axis=0)[np.ptp(eeg, axis=0) > 0]
-    deviation = float(np.median(deviations)) if len(deviations) else 1.0
-    if deviation < 0.2:
-        remedy = "unit=V" if deviation < 1e-3 else "unit=mV"
-    elif deviation > 3000:
-        remedy = "unit=uV, or scale=MICROVOLTS_A_COUNT"
-    else:
-        return None
-    return (
-        f"The EEG of {info.name} varies by {deviation:.2g} µV, an implausible scale. "
-        f"If its unit is stated wrongly, pass --device {remedy}."
-    )
-
-
 def _lacks_its_eeg(info: SignalInfo, stream_type: str) -> bool:
     """Return whether a source that should hold EEG has only channels of no known use."""
     is_expected = stream_type.casefold() in ("", "eeg", "exg") and info.rate >= 100

@@ -4,7 +4,6 @@ import numpy as np
 
 from rtdecode._utils.errors import listing
 from rtdecode.data import SignalInfo
-from rtdecode.devices.channels import scale_problem
 from rtdecode.devices.rates import GROSS_ERROR, check_rate
 
 _MIN_SAMPLES = 100
@@ -17,6 +16,40 @@ _WATCH_SECONDS = 120  # for which a constant channel is watched for trigger code
 _RATE_SECONDS = (3.0, 6.0, 12.0, 30.0)  # at the declared rate, after which it is checked
 _SLIGHT_ERROR_SECONDS = 12.0  # Any sooner, a few lost packets look like a slightly lower rate.
 _NEVER = 2**62
+
+
+def scale_problem(samples: np.ndarray, info: SignalInfo) -> str | None:
+    """Check whether the EEG's amplitude is plausible, since a wrong unit is a common mistake.
+
+    Parameters
+    ----------
+    samples : ndarray, shape (n_samples, n_channels)
+        In µV.
+    info : SignalInfo
+        Says which channels are EEG.
+
+    Returns
+    -------
+    warning : str | None
+        A message with a remedy, if the median standard deviation is below 0.2 µV or above 3 mV.
+    """
+    columns = [index for index, kind in enumerate(info.kinds) if kind == "eeg"]
+    eeg = np.asarray(samples[:, columns], np.float64)
+    eeg = eeg[:, (np.abs(eeg) < 1e100).all(axis=0)]
+    if len(eeg) < 8:
+        return None
+    deviations = eeg.std(axis=0)[np.ptp(eeg, axis=0) > 0]
+    deviation = float(np.median(deviations)) if len(deviations) else 1.0
+    if deviation < 0.2:
+        remedy = "unit=V" if deviation < 1e-3 else "unit=mV"
+    elif deviation > 3000:
+        remedy = "unit=uV, or scale=MICROVOLTS_A_COUNT"
+    else:
+        return None
+    return (
+        f"The EEG of {info.name} varies by {deviation:.2g} µV, an implausible scale. "
+        f"If its unit is stated wrongly, pass --device {remedy}."
+    )
 
 
 def constant_eeg(samples: np.ndarray, info: SignalInfo) -> list[int]:

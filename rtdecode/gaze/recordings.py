@@ -9,10 +9,11 @@ import numpy as np
 from rtdecode._utils.errors import UserError, listing
 from rtdecode._utils.files import write_csv
 from rtdecode.data import Recording, Signal
+from rtdecode.gaze.channels import has_gaze
 from rtdecode.gaze.events import COLUMNS, PROBABILITY_COLUMNS, EyeEvent, is_eye_marker
 from rtdecode.gaze.geometry import unknown_scale
 from rtdecode.gaze.settings import GazeSettings
-from rtdecode.gaze.tracker import GazeTracker, GazeUpdate, has_gaze
+from rtdecode.gaze.tracker import GazeTracker, GazeUpdate
 
 _VALUES_PER_CHUNK = 2**14  # Short enough that the tracker remembers every marker of a chunk.
 

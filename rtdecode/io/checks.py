@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rtdecode.data import Marker, Recording, Signal
-from rtdecode.devices.channels import scale_problem
-from rtdecode.devices.checks import constant_eeg, counter_problem, trigger_problem
+from rtdecode.devices.checks import constant_eeg, counter_problem, scale_problem, trigger_problem
 
 _PROBE_SECONDS = 2.0
 _PROBE_VALUES = 2**20

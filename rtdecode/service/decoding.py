@@ -16,8 +16,9 @@ from rtdecode.decoder.adaptive import AdaptiveEngine
 from rtdecode.decoder.decoder import Decoder
 from rtdecode.decoder.speller.markers import parse_marker
 from rtdecode.decoder.steps import Steps
+from rtdecode.gaze.channels import has_gaze
 from rtdecode.gaze.settings import GazeSettings
-from rtdecode.gaze.tracker import GazeTracker, has_gaze
+from rtdecode.gaze.tracker import GazeTracker
 from rtdecode.inference.extra_outputs import ExtraOutputs
 from rtdecode.model import Model
 from rtdecode.service.fit import FitMonitor

@@ -1,4 +1,4 @@
-"""A visual oddball: frequent non-targets, and target_height targets that evoke an N2 and a P3."""
+"""A visual oddball: frequent non-targets, and rare targets that evoke an N2 and a P3."""
 
 import numpy as np
 

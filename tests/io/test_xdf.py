@@ -173,3 +173,13 @@ def test_labrecorder_files_equal_pyxdfs_reading(data):
         expected = np.sort(np.concatenate([stream["time_stamps"] for stream in texts]))
         times = [recording.origin + marker.time for marker in recording.markers]
         np.testing.assert_allclose(times, expected, atol=2e-4, rtol=0)
+
+
+def test_durations_that_cannot_be_written_are_named(path, caplog):
+    recording = simulate("motor", seconds=5, channels=2)
+    write_recording(recording, path)
+    assert "duration" not in caplog.text
+    markers = Marker(1.0, "S 1", 1 / recording.main.info.rate), Marker(2.0, "BAD_move", 1.5)
+    write_recording(replace(recording, markers=markers), path, overwrite=True)
+    assert "only a moment: BAD_move." in caplog.text
+    assert read_recording(path).markers[-1] == Marker(2.0, "BAD_move")

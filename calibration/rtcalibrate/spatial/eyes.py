@@ -8,7 +8,7 @@ from scipy import signal as scipy_signal
 from rtdecode._utils.errors import UserError, listing
 from rtdecode._utils.names import channel_key
 from rtdecode.data import Recording, Signal
-from rtdecode.gaze.tracker import tracked_eyes
+from rtdecode.gaze.channels import tracked_eyes
 from rtdecode.signal.design import band_sections
 
 _LONGEST_BLINK = 0.6  # s; longer gaps are lost tracking, not blinks

@@ -1,5 +1,6 @@
 """Writing XDF incrementally, in the layout that LabRecorder and pyxdf use."""
 
+import logging
 import os
 import struct
 from collections.abc import Callable, Iterable
@@ -9,12 +10,14 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from rtdecode._utils.errors import UserError
+from rtdecode._utils.errors import UserError, listing
 from rtdecode._utils.files import atomic_path, refuse_overwrite
 from rtdecode.data import Recording
 from rtdecode.devices import StreamDescription, marker_description, signal_description
 from rtdecode.devices.recognition import exact_format
 from rtdecode.io.xdf.format import BOUNDARY, MAGIC, Tag, stamped_rows
+
+logger = logging.getLogger(__name__)
 
 _OFFSET_SECONDS = 5.0
 
@@ -141,7 +144,8 @@ def write_recording(
     Parameters
     ----------
     recording : Recording
-        Each signal becomes a stream, and the markers one more. Markers lose their durations.
+        Each signal becomes a stream, and the markers one more. Markers lose their durations,
+        which a warning names.
     path : path-like
         The file to create.
     overwrite : bool
@@ -153,6 +157,15 @@ def write_recording(
         Called with the fraction written so far.
     """
     refuse_overwrite(Path(path), overwrite)
+    # BrainVision gives every marker the length of one sample.
+    shortest = 1.5 / (recording.main.info.rate or np.inf)
+    if lasting := dict.fromkeys(m.text for m in recording.markers if m.duration > shortest):
+        logger.warning(
+            "XDF markers have no duration, so in %s these mark only a moment: %s. If their "
+            "lengths matter, as those of bad spans do, give them in a table with --events.",
+            Path(path).name,
+            listing(lasting),
+        )
     headers = [
         signal_description(signal.info, exact_format(signal)) for signal in recording.signals
     ]

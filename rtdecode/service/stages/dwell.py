@@ -8,9 +8,9 @@ import numpy as np
 from rtdecode._utils.errors import UserError, suggestion
 from rtdecode.closed_loop.dwell import DwellRule, DwellTimer
 from rtdecode.data import Marker
+from rtdecode.gaze.channels import gaze_points, require_eyes
 from rtdecode.gaze.regions import OUTSIDE, region_at
 from rtdecode.gaze.settings import GazeSettings
-from rtdecode.gaze.tracker import gaze_points, require_eyes
 from rtdecode.gaze.viewing import Viewings
 from rtdecode.service.stage import Stage
 from rtdecode.streams.inlets import SignalInlet

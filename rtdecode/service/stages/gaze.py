@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from rtdecode._utils.errors import UserError
 from rtdecode.data import Marker
+from rtdecode.gaze.channels import has_gaze
 from rtdecode.gaze.events import COLUMNS, PROBABILITY_COLUMNS
 from rtdecode.gaze.geometry import unknown_scale
 from rtdecode.gaze.options import load_gaze_settings
 from rtdecode.gaze.settings import GazeSettings
-from rtdecode.gaze.tracker import GazeTracker, GazeUpdate, has_gaze
+from rtdecode.gaze.tracker import GazeTracker, GazeUpdate
 from rtdecode.service.stage import Stage
 from rtdecode.streams.inlets import Inlet, SignalInlet
 from rtdecode.streams.requirements import StreamRequirement

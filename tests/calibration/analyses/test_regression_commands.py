@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from rtcalibrate.analyses.regression.trial_tables import read_trials
+from rtcalibrate.analyses.regression.trial_tables import read_trials, table_paths
+from rtcalibrate.group.participants import Participant
 from rtcalibrate.preprocessing.offline_epochs import EpochSettings, cut_epochs
 from rtdecode._utils.errors import UserError
 from tests.support.trials import CAP, likeness, numbers, planted, rows_of, saved
@@ -96,6 +97,28 @@ def test_rows_are_matched_by_onset_or_else_counted(tmp_path):
     table.write_text("trial,key\n1,1\n2,1\n")
     with pytest.raises(UserError, match="2 rows, but there are 4 markers"):
         read_trials([table], epochs)
+
+
+def test_long_codes_stay_apart(tmp_path):
+    epochs = cut_epochs([planted("aaaa")], {"a": ("a",)}, CAP[:8], EpochSettings())
+    codes = ["1000001", "1000002", "0.1", "1000001"]
+    (table := tmp_path / "trials.csv").write_text("key\n" + "\n".join(codes) + "\n")
+    assert read_trials([table], epochs).texts("key") == codes
+
+
+@pytest.mark.parametrize(
+    ("recording", "table"),
+    [
+        ("sub-1_task-a_eeg.vhdr", "sub-1_task-a_events.tsv"),
+        ("sub-1_task-a_ieeg.edf", "sub-1_task-a_events.tsv"),
+        ("sub-1_task-a_eeg.edf", "task-a_events.tsv"),
+        ("run_raw.fif.gz", "run_events.tsv"),
+    ],
+)
+def test_a_column_is_read_from_the_table_that_gives_the_markers(tmp_path, recording, table):
+    (tmp_path / table).touch()
+    participant = Participant("ann", (tmp_path / recording,))
+    assert table_paths(participant, "--response") == (tmp_path / table,)
 
 
 def test_mistakes_are_named(cli, study, tmp_path):

@@ -5,8 +5,7 @@ import numpy as np
 from rtcalibrate.analyses.glm.behaviour import RANKS
 from rtcalibrate.analyses.glm.group import GroupAnalysis
 from rtcalibrate.analyses.glm.settings import METHODS
-from rtcalibrate.analyses.glm.statistics import ALPHA, Effect
-from rtcalibrate.analyses.glm.tables import mean_and_error
+from rtcalibrate.analyses.glm.statistics import ALPHA, Effect, mean_and_error
 from rtcalibrate.report.html import GREY, Page, colour, legend
 
 _EFFECT_COLUMNS = ("Effect", "F", "df", "ε", "p", "Partial η²")

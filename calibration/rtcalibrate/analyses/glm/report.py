@@ -8,7 +8,7 @@ import numpy as np
 from rtcalibrate.analyses.glm.group import GroupAnalysis
 from rtcalibrate.analyses.glm.group_report import add_behaviour, add_statistics
 from rtcalibrate.analyses.glm.settings import METHODS
-from rtcalibrate.analyses.glm.tables import mean_and_error
+from rtcalibrate.analyses.glm.statistics import mean_and_error
 from rtcalibrate.preprocessing.offline_epochs import resolve_reference
 from rtcalibrate.report.html import GREY, Page, colour, plot_topomap
 from rtdecode._utils.errors import listing

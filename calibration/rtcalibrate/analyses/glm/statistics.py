@@ -108,6 +108,16 @@ def holm(p: np.ndarray) -> np.ndarray:
     return np.minimum(corrected, 1.0)
 
 
+def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean over the first axis and its standard error, of the values that are not NaN."""
+    known = np.isfinite(values)
+    n_known = known.sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        mean = np.where(known, values, 0).sum(axis=0) / n_known
+        squares = np.where(known, (values - mean) ** 2, 0).sum(axis=0)
+        return mean, np.sqrt(squares / (n_known * (n_known - 1.0)))
+
+
 def drop_incomplete(values: np.ndarray) -> np.ndarray:
     """The participants who have every value."""
     return values[np.isfinite(values).all(axis=tuple(range(1, values.ndim)))]

@@ -12,7 +12,7 @@ from rtcalibrate.analyses.glm.behaviour import RANKS
 from rtcalibrate.analyses.glm.cleaning import mne_info
 from rtcalibrate.analyses.glm.group import GroupAnalysis
 from rtcalibrate.analyses.glm.settings import METHODS
-from rtcalibrate.analyses.glm.statistics import Effect
+from rtcalibrate.analyses.glm.statistics import Effect, mean_and_error
 from rtdecode.gaze.events import COLUMNS
 from rtdecode.gaze.recordings import event_row
 
@@ -105,16 +105,6 @@ def _components(group: GroupAnalysis) -> Rows:
                 where = condition, analysis.electrodes[electrode]
                 error = errors[method_index, component_index, electrode]
                 yield participant, METHODS[method_index], response, component, *where, mean, error
-
-
-def mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean over the first axis and its standard error, of the values that are not NaN."""
-    known = np.isfinite(values)
-    n_known = known.sum(axis=0)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        mean = np.where(known, values, 0).sum(axis=0) / n_known
-        squares = np.where(known, (values - mean) ** 2, 0).sum(axis=0)
-        return mean, np.sqrt(squares / (n_known * (n_known - 1.0)))
 
 
 def _design(group: GroupAnalysis) -> Rows:

@@ -11,7 +11,7 @@ from rtcalibrate.group.participants import Participant
 from rtcalibrate.preprocessing.offline_epochs import OfflineEpochs
 from rtdecode._utils.errors import UserError
 from rtdecode._utils.tables import Table, column_key, is_missing, parse_number, read_table
-from rtdecode.io.formats import recording_ending
+from rtdecode.io.bids import find_sidecar
 
 _ONSET_TOLERANCE = 0.05  # s
 _BOOKKEEPING = ("onset", "duration", "sample", "trial", "index", "run", "block", "participant")
@@ -40,7 +40,9 @@ class TrialTable:
             else:
                 number = _number(cell, row[0])
                 key = cell.casefold() if number is None else number
-                texts.append(spellings.setdefault(key, cell if number is None else f"{number:g}"))
+                texts.append(
+                    spellings.setdefault(key, cell if number is None else f"{number:.15g}")
+                )
         return texts
 
     def numbers(self, column: str) -> np.ndarray:
@@ -101,15 +103,10 @@ def table_paths(participant: Participant, needed_for: str | None) -> tuple[Path,
     """The participant's trial tables; if there are none but a flag needs them, BIDS events."""
     if (given := participant.files.get("trials", ())) or not needed_for:
         return given
-    sidecars = tuple(map(_bids_events, participant.recordings))
-    if not all(path.is_file() for path in sidecars):
+    sidecars = tuple(filter(None, (find_sidecar(p, "events") for p in participant.recordings)))
+    if len(sidecars) < len(participant.recordings):
         raise UserError(f"{needed_for} names a column of a trial table. Give one with --trials.")
     return sidecars
-
-
-def _bids_events(recording: Path) -> Path:
-    stem = recording.name.removesuffix(recording_ending(recording.name) or recording.suffix)
-    return recording.with_name(f"{stem.removesuffix('_eeg')}_events.tsv")
 
 
 def read_trials(paths: Sequence[Path], epochs: OfflineEpochs) -> TrialTable:

@@ -8,6 +8,7 @@ import numpy as np
 from rtdecode._utils.names import marker_key
 from rtdecode.data import Marker, Signal
 from rtdecode.devices import Channel, StreamDescription, marker_description
+from rtdecode.devices.brainproducts import BRAINAMP_NATIVE_RATE
 from rtdecode.streams.player.emulators.amplifier import (
     TriggerPort,
     chunked,
@@ -44,7 +45,6 @@ CONNECTORS = {
 }
 
 _JITTER = 0.0005
-_BRAINAMP_NATIVE_RATE = 5000
 _GRAVITY = (0.0, 0.0, 1000.0)
 
 # A channel after the EEG, and a function from sample indices and the repetition to its values.
@@ -123,7 +123,7 @@ def _extras(
         "liveamp": Channel(port_label, "Trigger", "integer"),
     }[device]
     # BrainAmp decimates from 5000 Hz, so only edges on every `stride`-th sample survive.
-    stride = max(1, round(_BRAINAMP_NATIVE_RATE / signal.info.rate)) if device == "brainamp" else 1
+    stride = max(1, round(BRAINAMP_NATIVE_RATE / signal.info.rate)) if device == "brainamp" else 1
     sampled: list[_ExtraChannel] = []
     if port:
         sampled = [(trigger, lambda at, repetition: np.where(at % stride == 0, port.edges(at), -1))]
