@@ -35,7 +35,8 @@ from rtdecode.devices.profiles import (
 
 _META_FIELD = "rtdecode/meta"
 _OVERRIDES_FIELD = "rtdecode/overrides"
-_OUTPUT_SOURCE = "rtdecode-output"
+# The source id of an outlet with our own results starts with this, so that it is never an input.
+OUTPUT_SOURCE = "rtdecode-output"
 _BRAIN_PRODUCTS = {
     "actichamp": r"actichamp(markers)?-.*",
     "brainamp": r"brainampseries.*",
@@ -165,7 +166,7 @@ def _stored(stream: StreamDescription, field: str) -> dict[str, object]:
 
 
 def _role(stream: StreamDescription) -> str:
-    if stream.source_id.startswith(_OUTPUT_SOURCE) or stream.type.startswith("rtdecode"):
+    if stream.source_id.startswith(OUTPUT_SOURCE) or stream.type.startswith("rtdecode"):
         return "output"
     if _META_FIELD in stream.fields:
         return "signal"

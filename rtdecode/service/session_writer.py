@@ -14,6 +14,7 @@ import numpy as np
 from rtdecode.client.topics import TOPICS
 from rtdecode.decoder.calls import Attach, Call, encode_calls
 from rtdecode.devices import Channel, StreamDescription, with_overrides
+from rtdecode.devices.recognition import OUTPUT_SOURCE
 from rtdecode.io.xdf.format import JOURNAL_TYPE
 from rtdecode.io.xdf.writer import XdfWriter
 from rtdecode.service.messages import as_samples, sample_labels
@@ -38,9 +39,9 @@ def _header(name: str, kind: str, value_format: str, labels: Sequence[str], sour
 
 MARKERS_HEADER = _header("rtdecode markers", "Markers", "string", ["marker"], "rtdecode-markers")
 _MESSAGES_HEADER = _header(
-    "rtdecode messages", "rtdecode.messages", "string", ["message"], lsl.OUTPUT_SOURCE
+    "rtdecode messages", "rtdecode.messages", "string", ["message"], OUTPUT_SOURCE
 )
-_JOURNAL_HEADER = _header("rtdecode journal", JOURNAL_TYPE, "string", ["calls"], lsl.OUTPUT_SOURCE)
+_JOURNAL_HEADER = _header("rtdecode journal", JOURNAL_TYPE, "string", ["calls"], OUTPUT_SOURCE)
 
 
 class SessionWriter:
@@ -151,4 +152,4 @@ class SessionWriter:
 
 @cache
 def _samples_header(topic: str, labels: tuple[str, ...]) -> str:
-    return _header(f"rtdecode {topic}", f"rtdecode.{topic}", "double64", labels, lsl.OUTPUT_SOURCE)
+    return _header(f"rtdecode {topic}", f"rtdecode.{topic}", "double64", labels, OUTPUT_SOURCE)

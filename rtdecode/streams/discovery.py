@@ -9,6 +9,7 @@ from rtdecode.data import SignalInfo
 from rtdecode.devices import DeviceProfile, profile_for
 from rtdecode.devices.channels import unmatched_channels
 from rtdecode.devices.overrides import unmatched_addresses
+from rtdecode.devices.recognition import OUTPUT_SOURCE
 from rtdecode.streams import lsl
 from rtdecode.streams.inlets import CONNECT_TIMEOUT, Inlet, SignalInlet
 
@@ -53,7 +54,7 @@ class DiscoveredStream:
     @property
     def role(self) -> str:
         """`signal`, `markers`, `output` (results of a service) or `ignored`."""
-        if self.lsl_info.source_id().startswith(lsl.OUTPUT_SOURCE):
+        if self.lsl_info.source_id().startswith(OUTPUT_SOURCE):
             return "output"
         return self.profile.role if self.profile else "ignored"
 

@@ -27,7 +27,6 @@ except (RuntimeError, OSError, ImportError, AttributeError) as error:
     ) from error
 
 __all__ = [
-    "OUTPUT_SOURCE",
     "LostError",
     "LslTimeoutError",
     "StreamInfo",
@@ -42,9 +41,6 @@ __all__ = [
     "resolve_streams",
     "stay_local",
 ]
-
-# The source id of an outlet with our own results starts with this, so that it is never an input.
-OUTPUT_SOURCE = "rtdecode-output"
 
 _QUIET = "-3"  # liblsl logs an error at every ordinary disconnection
 _LOOPBACK = {

@@ -7,41 +7,36 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from rtdecode._utils.errors import UserError
 from rtdecode._utils.text import split_names
+from rtdecode.cli.options import option
 
 if TYPE_CHECKING:
     from rtdecode.signal.rhythm.settings import RhythmSettings, TriggerSettings
 
 
-def _option(flag: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
-
-
-Band = Annotated[str | None, _option("--band", "LOW-HIGH", "The band in Hz, such as 8-12.")]
+Band = Annotated[str | None, option("--band", "LOW-HIGH", "The band in Hz, such as 8-12.")]
 Channels = Annotated[
-    str | None, _option("--channels", "A,B,...", "The channels whose mean is tracked.")
+    str | None, option("--channels", "A,B,...", "The channels whose mean is tracked.")
 ]
 Reference = Annotated[
     str | None,
-    _option(
+    option(
         "--reference",
         "A,B,...",
         "Subtract the mean of these channels, as for a Laplacian, or `average` for that of all.",
     ),
 ]
 Ssd = Annotated[
-    bool, _option("--ssd", None, "Track the mixture of the channels in which the band stands out.")
+    bool, option("--ssd", None, "Track the mixture of the channels in which the band stands out.")
 ]
 Fit = Annotated[
     float | None,
-    _option("--fit", "SECONDS", "The baseline to fit on, which is not valid. [default: 30]"),
+    option("--fit", "SECONDS", "The baseline to fit on, which is not valid. [default: 30]"),
 ]
 Delay = Annotated[
     float | None,
-    _option(
+    option(
         "--delay",
         "SECONDS",
         "Estimate the rhythm as it was this long ago, which is more accurate. [default: 0]",
@@ -49,7 +44,7 @@ Delay = Annotated[
 ]
 Trigger = Annotated[
     str | None,
-    _option(
+    option(
         "--trigger",
         "DEGREES",
         "Schedule triggers at this phase: 0 is the peak. Several, as in 0,180, take turns at "
@@ -58,11 +53,11 @@ Trigger = Annotated[
 ]
 Lead = Annotated[
     float | None,
-    _option("--lead", "SECONDS", "Schedule each trigger at least this far ahead. [default: 0.025]"),
+    option("--lead", "SECONDS", "Schedule each trigger at least this far ahead. [default: 0.025]"),
 ]
 Settings = Annotated[
     Path | None,
-    _option(
+    option(
         "--settings",
         "FILE.toml",
         "Take [rhythm] and [trigger] from a settings file of `serve`. The flags override it.",
@@ -70,7 +65,7 @@ Settings = Annotated[
 ]
 Changes = Annotated[
     list[str] | None,
-    _option("--set", "KEY=VALUE", "Change a setting, as in trigger.interval=2. May be repeated."),
+    option("--set", "KEY=VALUE", "Change a setting, as in trigger.interval=2. May be repeated."),
 ]
 
 

@@ -1,22 +1,19 @@
 """`rtdecode analyze glm`"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from rtdecode._utils.errors import UserError
 from rtdecode._utils.text import split_names
+from rtdecode.cli.options import option
 from rtdecode.cli.options.gaze import GazeChanges, GazeFile, Pairs, Regions, Tolerance
 from rtdecode.cli.options.group import Cluster, Jobs, Participants, Task
 from rtdecode.cli.options.reading import Device, Events, Stream
 from rtdecode.cli.options.trials import finish
 
 Texts = list[str] | None
-
-
-def _option(flag: str, metavar: str | None, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help)
 
 
 def command(
@@ -26,17 +23,15 @@ def command(
     ] = None,
     classes: Annotated[
         Texts,
-        _option("--class", "NAME=MARKER", "A condition's stimulus. By default each marker is one."),
+        option("--class", "NAME=MARKER", "A condition's stimulus. By default each marker is one."),
     ] = None,
     gaze: Annotated[
         list[Path] | None,
-        _option(
-            "--gaze", "FILE.asc", "The tracker's file for each recording; aligned by triggers."
-        ),
+        option("--gaze", "FILE.asc", "The tracker's file for each recording; aligned by triggers."),
     ] = None,
     regressors: Annotated[
         Texts,
-        _option(
+        option(
             "--regressor",
             "NAME[=MARKER]",
             "An event type besides the stimulus. With gaze the default is first-fixation, "
@@ -44,61 +39,59 @@ def command(
         ),
     ] = None,
     windows: Annotated[
-        Texts, _option("--window", "NAME=START,STOP", "How long an event type's response lasts.")
+        Texts, option("--window", "NAME=START,STOP", "How long an event type's response lasts.")
     ] = None,
     ridge: Annotated[
-        float, _option("--ridge", "N", "Shrink as if there were N more events with no response.")
+        float, option("--ridge", "N", "Shrink as if there were N more events with no response.")
     ] = 0.0,
     components: Annotated[
         Texts,
-        _option(
-            "--component", "NAME=EVENT:START,STOP", "A window to measure, instead of P1 to P2."
-        ),
+        option("--component", "NAME=EVENT:START,STOP", "A window to measure, instead of P1 to P2."),
     ] = None,
     electrodes: Annotated[
         Texts,
-        _option("--electrode", "NAME=A,B", "A virtual electrode, instead of the usual seven."),
+        option("--electrode", "NAME=A,B", "A virtual electrode, instead of the usual seven."),
     ] = None,
-    channels: Annotated[str | None, _option("--channels", "A,B,...", "By default all EEG.")] = None,
-    start: Annotated[float, _option("--start", "S", "The start of an epoch.")] = -0.2,
-    stop: Annotated[float, _option("--stop", "S", "The end of an epoch.")] = 2.0,
-    low: Annotated[float, _option("--low", "HZ", "High-pass; 0 for none.")] = 1.0,
-    high: Annotated[float, _option("--high", "HZ", "Low-pass; 0 for none.")] = 70.0,
-    notch: Annotated[str, _option("--notch", "HZ[,HZ]", "Mains; 0 for none.")] = "50,60",
+    channels: Annotated[str | None, option("--channels", "A,B,...", "By default all EEG.")] = None,
+    start: Annotated[float, option("--start", "S", "The start of an epoch.")] = -0.2,
+    stop: Annotated[float, option("--stop", "S", "The end of an epoch.")] = 2.0,
+    low: Annotated[float, option("--low", "HZ", "High-pass; 0 for none.")] = 1.0,
+    high: Annotated[float, option("--high", "HZ", "Low-pass; 0 for none.")] = 70.0,
+    notch: Annotated[str, option("--notch", "HZ[,HZ]", "Mains; 0 for none.")] = "50,60",
     rate: Annotated[
-        float, _option("--rate", "HZ", "Thin the samples out to no less than this; 0 keeps all.")
+        float, option("--rate", "HZ", "Thin the samples out to no less than this; 0 keeps all.")
     ] = 250.0,
     reference: Annotated[
-        str, _option("--reference", "WHICH", "average, none or channels; auto averages 8 or more.")
+        str, option("--reference", "WHICH", "average, none or channels; auto averages 8 or more.")
     ] = "auto",
-    bad: Annotated[str, _option("--bad", "A,B,...", "Channels to interpolate, or none.")] = "auto",
-    sobi: Annotated[bool, _option("--sobi", None, "Remove ocular sources.")] = False,
+    bad: Annotated[str, option("--bad", "A,B,...", "Channels to interpolate, or none.")] = "auto",
+    sobi: Annotated[bool, option("--sobi", None, "Remove ocular sources.")] = False,
     eog: Annotated[
         str | None,
-        _option("--eog", "A,B-C,...", "Channels that mark ocular sources; implies --sobi."),
+        option("--eog", "A,B-C,...", "Channels that mark ocular sources; implies --sobi."),
     ] = None,
     reject: Annotated[
-        float, _option("--reject", "µV", "Leave out the stretches past this; 0 keeps them.")
+        float, option("--reject", "µV", "Leave out the stretches past this; 0 keeps them.")
     ] = 250.0,
     deviations: Annotated[
         float,
-        _option("--deviations", "N", "Reject epochs whose variance is N SD high; 0 keeps them."),
+        option("--deviations", "N", "Reject epochs whose variance is N SD high; 0 keeps them."),
     ] = 3.0,
-    min_fixations: Annotated[int, _option("--min-fixations", "N", "For a trial to count.")] = 2,
-    min_trials: Annotated[int, _option("--min-trials", "N", "For a condition to count.")] = 5,
+    min_fixations: Annotated[int, option("--min-fixations", "N", "For a trial to count.")] = 2,
+    min_trials: Annotated[int, option("--min-trials", "N", "For a condition to count.")] = 5,
     baseline: Annotated[bool, typer.Option(help="Subtract the level before the event.")] = True,
     responses: Annotated[
         list[Path] | None,
-        _option("--responses", "TABLE", "Each trial's `response`, for the unbiased hit rate."),
+        option("--responses", "TABLE", "Each trial's `response`, for the unbiased hit rate."),
     ] = None,
     answers: Annotated[
-        Texts, _option("--answer", "CONDITION=MARKER", "Take the responses from these markers.")
+        Texts, option("--answer", "CONDITION=MARKER", "Take the responses from these markers.")
     ] = None,
     by_response: Annotated[
-        bool, _option("--by-response", None, "Put each trial in the condition that was answered.")
+        bool, option("--by-response", None, "Put each trial in the condition that was answered.")
     ] = False,
-    resamples: Annotated[int, _option("--resamples", "N", "Experiments to resample.")] = 1000,
-    seed: Annotated[int, _option("--seed", "N", "For the resampling.")] = 0,
+    resamples: Annotated[int, option("--resamples", "N", "Experiments to resample.")] = 1000,
+    seed: Annotated[int, option("--seed", "N", "For the resampling.")] = 0,
     regions: Regions = None,
     gaze_settings: GazeFile = None,
     changes: GazeChanges = None,

@@ -12,9 +12,10 @@ import numpy as np
 
 from rtdecode._utils.errors import UserError
 from rtdecode.client.topics import TOPICS
+from rtdecode.devices.recognition import OUTPUT_SOURCE
 from rtdecode.service.messages import as_samples, posterior_labels
 from rtdecode.service.stage import Stage
-from rtdecode.streams.lsl import OUTPUT_SOURCE, StreamInfo, StreamOutlet
+from rtdecode.streams.lsl import StreamInfo, StreamOutlet
 
 if TYPE_CHECKING:
     from rtdecode.model import Model
