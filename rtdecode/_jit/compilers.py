@@ -47,12 +47,6 @@ class _InlineLibrary(JITCodeLibrary):
         self._ensure_finalized()
         return 0
 
-    def _optimize_functions(self, module: Any) -> None:
-        # Numba would set up LLVM's passes for each mere declaration too.
-        defined = [function for function in module.functions if not function.is_declaration]
-        module.data_layout = self._codegen._data_layout
-        super()._optimize_functions(SimpleNamespace(functions=defined))
-
     def _optimize_final_module(self) -> None:
         pass
 

@@ -106,7 +106,7 @@ def congruence(outer: np.ndarray, inner: np.ndarray, work: Workspace, out: np.nd
 
 @jit_compact
 def _multiply(
-    left: int, left_form: int, right: int, right_form: int, work: Workspace, out: np.ndarray
+    left: int, left_form: Any, right: int, right_form: Any, work: Workspace, out: np.ndarray
 ) -> None:
     """Multiply the matrices at two addresses in Fortran, which sees each of them transposed."""
     size, letters, factors = _at(work.integers, _SIZE), work.letters, work.factors

@@ -122,6 +122,7 @@ def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
 @contextmanager
 def _stop_on_hangup(stop: Callable[[], None]) -> Iterator[None]:
     """Call `stop` when the terminal closes, unless `nohup` asks the process to carry on."""
+    assert sys.platform != "win32"
     usual = signal.getsignal(signal.SIGHUP) or signal.SIG_DFL
     has_hung_up = False
 

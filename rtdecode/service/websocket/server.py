@@ -32,6 +32,7 @@ _HEADERS = HEADERS | {"Connection": "close"}
 _SEND_BUFFER = 2**16  # bytes; what waits in the system's buffer can no longer be dropped as stale
 _MAX_REASON_BYTES = 123  # RFC 6455
 _CLOSE_TIMEOUT = 1.0  # s
+_DRAIN_TIMEOUT = 4.0  # s; on a busy machine, the last messages may wait behind many others
 _QUIET = 0.1  # s without a message, after which the service has sent its last
 
 
@@ -77,7 +78,7 @@ class WebSocketServer:
         link.write(f"ws://127.0.0.1:{self._listener.getsockname()[1]}/\n".encode())
         await link.closed.wait()
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._drain(), _CLOSE_TIMEOUT)
+            await asyncio.wait_for(self._drain(), _DRAIN_TIMEOUT)
         relay.cancel()
         server.close()
         with suppress(TimeoutError):

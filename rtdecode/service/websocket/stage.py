@@ -26,7 +26,7 @@ from rtdecode.service.websocket.pipe import Answered, Forwarded, Problem, Server
 from rtdecode.service.websocket.token import read_or_make_token
 
 _PROBLEM_SECONDS = 10.0  # for which `status` lists a refusal
-_CLOSE_TIMEOUT = 5.0  # s
+_CLOSE_TIMEOUT = 8.0  # s
 
 log = logging.getLogger(__name__)
 
