@@ -40,8 +40,8 @@ def add_cue_response(page: Page, scores: Mapping[str, Any]) -> None:
     page.text(
         "A cue evokes a response of its own, in the brain and in the eyes, which free use lacks. "
         f"So the same folds were decoded again with the {uncued['seconds']:g} s after each cue's "
-        "start and end cut out. That also removes the start of the action itself and shortens "
-        "the cues, so the loss is more likely too large than too small."
+        "start and end cut out. The comparison is rough: the cut also removes the start of the "
+        "action, which lowers the score, and the reaction time, which raises it."
     )
     page.table(
         ["", "With the response", "Without", "Chance"],
