@@ -4,15 +4,18 @@ Numba inspects and unpacks every argument on every call, which for a state of fo
 longer than the work. A state is therefore packed once, into a box that crosses as one pointer.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba.extending import typeof_impl
 
 from rtdecode._jit.state_type import StateType, describe
+from rtdecode._jit.worker import compile_meanwhile
 
 
 class Box(bytes):
@@ -27,6 +30,18 @@ def _type_of_box(box: Box, context: Any) -> StateType:
     return box.numba_type
 
 
+class _Uncompiled(NamedTuple):
+    kernel: Any
+    types: tuple[Any, ...]
+    box: Box
+
+    def __call__(self, *arguments: object) -> Any:
+        return self.kernel.compile(self.types)(self.box, *arguments)
+
+
+_waiting: ContextVar[list[Any] | None] = ContextVar("waiting", default=None)
+
+
 def pack(state: tuple) -> Box:
     """Make the box of a state, which keeps its arrays alive."""
     kind, table = describe(state)
@@ -36,7 +51,7 @@ def pack(state: tuple) -> Box:
 
 
 def bind(kernel: Any, state: tuple, *example: object) -> Callable[..., Any]:
-    """Compile a kernel now, and fix its first argument.
+    """Compile a kernel, now or as `compile_together` ends, and fix its first argument.
 
     Parameters
     ----------
@@ -54,7 +69,32 @@ def bind(kernel: Any, state: tuple, *example: object) -> Callable[..., Any]:
         The kernel as a function of the other arguments.
     """
     box = pack(state)
-    return partial(kernel.compile(tuple(map(numba.typeof, (box, *example)))), box)
+    types, waiting = tuple(map(numba.typeof, (box, *example))), _waiting.get()
+    if waiting is None or types in kernel.overloads or kernel._cache.has(types, kernel.targetctx):
+        return partial(kernel.compile(types), box)
+    waiting.append(bound := partial(_Uncompiled(kernel, types, box)))
+    return bound
+
+
+@contextmanager
+def compile_together() -> Iterator[None]:
+    """Put off the compiling that `bind` needs until leaving, and then use two processes for it."""
+    waiting: list[Any] = []
+    token = _waiting.set(waiting)
+    try:
+        yield
+    finally:
+        _waiting.reset(token)
+    # The largest state has the longest kernel. That stays here, since the worker has yet to start.
+    ordered = sorted((bound.func for bound in waiting), key=lambda each: -len(each.box))
+    kernels = list(dict.fromkeys((each.kernel, each.types) for each in ordered))
+    with compile_meanwhile(kernels[1:]):
+        for kernel, types in kernels[:1]:
+            kernel.compile(types)
+    for bound in waiting:
+        kernel, types, box = bound.func
+        # Its owners keep the object that they have, and reach the machine code with no detour.
+        bound.__setstate__((kernel.compile(types), (box,), None, None))
 
 
 def variables(**initial: float | int | bool) -> np.ndarray:

@@ -53,6 +53,10 @@ class KernelCache(NullCache):
         # Hashed on import, because an upgrade may replace the files under a running process.
         self._sources = source_hash(function.__module__)
 
+    def has(self, sig: Any, target_context: Any) -> bool:
+        """Return whether there is an entry for these argument types, usable or not."""
+        return os.access(self._path(sig, target_context.codegen()), os.R_OK)
+
     def load_overload(self, sig: Any, target_context: Any) -> CompileResult | None:
         """Return the compiled code for these argument types, or None if it has to be compiled."""
         result = self._load(sig, target_context)

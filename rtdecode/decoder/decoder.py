@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtdecode._jit.binding import compile_together
 from rtdecode._utils.errors import UserError
 from rtdecode.data import SignalInfo
 from rtdecode.decoder.adaptive import Adaptation, AdaptiveEngine
@@ -79,15 +80,16 @@ class Decoder:
         self.model = model
         continuous = AdaptiveEngine if adapt else ContinuousEngine
         trial_locked = SpellerEngine if model.speller else TrialEngine
-        self.engine = (
-            trial_locked(model) if model.trials else continuous(model, look or ExtraOutputs())
-        )
+        with compile_together():
+            self.engine = (
+                trial_locked(model) if model.trials else continuous(model, look or ExtraOutputs())
+            )
+            self._router = InputRouter(model, self.engine.block, self.engine.fit.mismatch, max_wait)
         self.seen: GazeUpdate | None = None  # the eye events of the last push
         self._no_steps = Steps.empty(len(model.classes), model.trials is not None)
         self._no_steps_for_caller = self._no_steps.copy()  # Most small chunks end no step.
         self._last_channels: ChannelSummary | None = None  # of a stream that has gone
         self._rejections: list[tuple[float, float]] = []
-        self._router = InputRouter(model, self.engine.block, self.engine.fit.mismatch, max_wait)
         # Streams that are made up from the model's inputs call every channel EEG.
         not_eeg = {i for i, entry in enumerate(model.inputs) if not streams and entry.name != "eeg"}
         if streams is None:

@@ -51,13 +51,17 @@ def package(tmp_path):
     return folder
 
 
-def run(package, cache="cache"):
-    """The kernel's result, and whether it came from the cache."""
+def run_script(script, package, cache):
     environment = {**os.environ, "RTDECODE_CACHE": str(package.parent / cache)}
-    command = [sys.executable, "-B", "-c", MAIN]
-    done = subprocess.run(
+    command = [sys.executable, "-B", "-c", script]
+    return subprocess.run(
         command, cwd=package.parent, env=environment, text=True, capture_output=True, check=True
     )
+
+
+def run(package, cache="cache"):
+    """The kernel's result, and whether it came from the cache."""
+    done = run_script(MAIN, package, cache)
     result, hits = done.stdout.split()
     assert done.stderr.count("Compiling for this computer") == 1 - int(hits)
     return float(result), int(hits)
@@ -86,3 +90,27 @@ def test_a_damaged_entry_is_a_miss_and_is_replaced(package):
 
 def test_it_compiles_where_no_folder_can_be_made(package):
     assert run(package, cache="package/base.py/cache") == (65, 0)
+
+
+TOGETHER = """
+from rtdecode._jit.binding import bind, compile_together
+from package.kernel import kernel
+from package.state import make
+
+with compile_together():
+    of_float, of_integer = bind(kernel, make(), 1.0), bind(kernel, make(), 1)
+    assert not kernel.overloads or kernel.stats.cache_hits
+    early = bind(kernel, make(), True)(True)
+assert len(kernel.overloads) == 3 and type(of_integer.func).__name__ != "_Uncompiled"
+print(early, of_float(3.0), of_integer(4), len(kernel.stats.cache_hits))
+"""
+
+
+@pytest.mark.skipif(os.cpu_count() == 1, reason="one core needs no second process")
+def test_a_second_process_compiles_some_kernels_if_it_can_hand_them_over(package):
+    def together(cache):
+        return run_script(TOGETHER, package, cache).stdout.split()
+
+    assert together("cache") == ["25.0", "65.0", "85.0", "1"]
+    assert together("cache") == ["25.0", "65.0", "85.0", "3"]
+    assert together("package/base.py/cache") == ["25.0", "65.0", "85.0", "0"]
