@@ -1,6 +1,8 @@
 """The command line. Each command is the function `command` in the module of its name."""
 
+import atexit
 import functools
+import gc
 import inspect
 import io
 import logging
@@ -49,6 +51,9 @@ ANALYSES = ("glm", "sources", "behaviour", "stimulus", "surprise")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        # Python's last garbage collection would spend up to half a second on Numba's objects.
+        atexit.register(gc.freeze)
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     _log_to_standard_error()
     if isinstance(sys.stdout, io.TextIOWrapper):
