@@ -40,13 +40,14 @@ def add_cue_response(page: Page, scores: Mapping[str, Any]) -> None:
     page.text(
         "A cue evokes a response of its own, in the brain and in the eyes, which free use lacks. "
         f"So the same folds were decoded again with the {uncued['seconds']:g} s after each cue's "
-        "start and end cut out. The comparison is rough: the cut also removes the start of the "
-        "action, which lowers the score, and the reaction time, which raises it."
+        "start and end cut out. Both columns score only the steps that are left. The cut also "
+        "removes the start of the action, so the loss is somewhat overstated."
     )
+    uncut = uncued.get("uncut", scores)
     page.table(
         ["", "With the response", "Without", "Chance"],
         (
-            [title, scores[key], uncued[key], scores["chance"].get(key)]
+            [title, uncut[key], uncued[key], uncut["chance"].get(key)]
             for key, title in TITLES.items()
             if key in uncued
         ),

@@ -118,6 +118,8 @@ class Fit:
         The predictions for later recordings, by models of the earlier ones.
     without_cue_response : sequence of StepPredictions
         As `held_out`, but decoded with the response to each cue cut out.
+    with_cue_response : sequence of StepPredictions
+        The same steps of `held_out`, for comparison.
     """
 
     model: Model
@@ -127,3 +129,4 @@ class Fit:
     scores: Mapping[str, object] = field(default_factory=dict)
     later: Sequence[LaterPredictions] = ()
     without_cue_response: Sequence[StepPredictions] = ()
+    with_cue_response: Sequence[StepPredictions] = ()

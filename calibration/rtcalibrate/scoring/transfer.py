@@ -44,10 +44,13 @@ def transfer_scores(fit: Fit, held_out: Scores, score: Scorer, names: Sequence[s
         pooled = _figures(score, _pooled(fit.later), (*TITLES, "chance", "p_value"))
         scores["later"] = pooled | {"splits": rows}
     if figures := _figures(score, fit.without_cue_response, _OF_STEPS):
-        gain = held_out["balanced_accuracy"] - held_out["chance"]["balanced_accuracy"]
-        lost = held_out["balanced_accuracy"] - figures["balanced_accuracy"]
+        # On the same steps, or cutting out the reaction time's errors would hide a loss.
+        uncut = _figures(score, fit.with_cue_response, (*_OF_STEPS, "chance"))
+        gain = uncut["balanced_accuracy"] - uncut["chance"]["balanced_accuracy"]
+        lost = uncut["balanced_accuracy"] - figures["balanced_accuracy"]
         share = min(max(lost / gain, 0.0), 1.0) if held_out["usable"] and gain > 0 else None
-        scores["without_cue_response"] = figures | {"seconds": CUE_RESPONSE, "share": share}
+        comparison = {"seconds": CUE_RESPONSE, "share": share, "uncut": uncut}
+        scores["without_cue_response"] = figures | comparison
     return scores
 
 

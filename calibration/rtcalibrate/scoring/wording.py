@@ -128,7 +128,7 @@ def cue_response_note(scores: Mapping[str, Any]) -> list[str]:
         return []
     note = (
         f"Without the {uncued['seconds']:g} s of response to each cue, which free use lacks, the "
-        f"balanced accuracy is {uncued['balanced_accuracy']:.2f}"
+        f"balanced accuracy on the other steps is {uncued['balanced_accuracy']:.2f}"
     )
     if uncued["share"] is None:
         return [f"{note}."]

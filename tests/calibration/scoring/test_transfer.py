@@ -52,6 +52,20 @@ def test_a_score_that_lives_on_the_cue_response_is_told_from_one_that_does_not(r
     assert "relies on" not in " ".join(summary_lines(held))
 
 
+def test_the_cut_is_compared_with_the_same_steps_and_not_with_the_reaction_time(recipe):
+    runs = [cued(seed, np.inf) for seed in range(2)]
+    early = [
+        replace(run, markers=tuple(m._replace(time=m.time - 0.7) for m in run.markers))
+        for run in runs
+    ]
+    scores = calibrate(early, recipe, overrides=QUICK).scores
+    without = scores["without_cue_response"]
+    uncut, chance = without["uncut"]["balanced_accuracy"], 0.5
+    assert uncut > scores["balanced_accuracy"] + 0.03
+    lost = max(uncut - without["balanced_accuracy"], 0)
+    assert without["share"] == pytest.approx(lost / (uncut - chance))
+
+
 def test_later_scores_equal_calibrating_on_the_first_and_evaluating_on_the_next(recipe, sustained):
     (first, second), model = sustained
     (split,) = model.scores["later"]["splits"]

@@ -13,6 +13,7 @@ from rtcalibrate.fitting.training import Folds, TrainingSet
 from rtcalibrate.scoring.marked_bad import without_bad_spans
 from rtcalibrate.scoring.predictions import Fit, LaterPredictions, StepPredictions
 from rtdecode._utils.errors import UserError
+from rtdecode.io.marked_bad import in_spans
 
 
 def fit_continuous(
@@ -39,7 +40,8 @@ def fit_continuous(
     folds, recipe = training.outer_folds(), training.recipe
     model = fit_model(training, task)
     held_out: dict[Run, StepPredictions] = {}
-    later, uncued, baseline_name, is_cued = [], [], "", has_lasting_cues(training.runs)
+    later, cued, uncued = [], [], []
+    baseline_name, is_cued = "", has_lasting_cues(training.runs)
     for fold, tests, is_scored, is_later in training.with_progress(folds):
         try:
             fitted = fit_model(fold, task)
@@ -58,7 +60,9 @@ def fit_continuous(
             steps = replace(steps, baseline=baseline(run, steps.t))
             held_out[run] = without_bad_spans(steps, run, recipe)
             if is_cued:
-                steps = predict_run(fitted, fold, task, run, response_spans(run))
+                spans = response_spans(run)
+                cued.append(without_bad_spans(steps.rows(~in_spans(steps.t, spans)), run, recipe))
+                steps = predict_run(fitted, fold, task, run, spans)
                 uncued.append(without_bad_spans(steps, run, recipe))
 
     scored = [(fold.training, fold.tests) for fold in folds if fold.is_scored]
@@ -71,4 +75,5 @@ def fit_continuous(
         score_folds(scored) if score_folds else {},
         sorted(later, key=lambda part: part.n_earlier),
         uncued,
+        cued,
     )
