@@ -2,12 +2,13 @@
 
 import asyncio
 import logging
+import select
 import socket
+import time
 from contextlib import suppress
 from http import HTTPStatus
 
 import zmq
-import zmq.asyncio
 from websockets.asyncio.server import ServerConnection, serve
 from websockets.datastructures import Headers
 from websockets.frames import CloseCode
@@ -56,7 +57,7 @@ class WebSocketServer:
     async def run(self) -> None:
         """Announce the URL, and serve until the service ends."""
         self._link = link = ServiceLink()
-        self._subscriber = zmq.asyncio.Context.instance().socket(zmq.SUB)
+        self._subscriber = zmq.Context.instance().socket(zmq.SUB)
         self._subscriber.linger = 0
         self._subscriber.maxmsgsize = MAX_MESSAGE_BYTES
         self._subscriber.connect(self._settings.address)
@@ -86,18 +87,16 @@ class WebSocketServer:
         self._subscriber.close()
 
     async def _relay(self) -> None:
+        subscriber = self._subscriber
         while True:
-            receiving = asyncio.ensure_future(self._subscriber.recv())
-            is_new = not receiving.done()
-            frame = await receiving
-            if is_new:
-                self._has_relayed = True
-                await asyncio.sleep(SUBSCRIBERS_FIRST)
-            topic = frame[: frame.find(b" ")].decode()
-            for session in self._sessions:
-                session.offer(topic, frame)
-            self._has_relayed = True
-            await asyncio.sleep(0)  # With a backlog, `recv` never gives the senders a turn.
+            await asyncio.to_thread(_wait_for_messages, subscriber.fileno())
+            with suppress(zmq.Again):
+                while frame := subscriber.recv(zmq.NOBLOCK):
+                    topic = frame[: frame.find(b" ")].decode()
+                    for session in self._sessions:
+                        session.offer(topic, frame)
+                    self._has_relayed = True
+                    await asyncio.sleep(0)  # With a backlog, the senders would get no turn.
 
     async def _drain(self) -> None:
         """Let the service's last messages reach the clients."""
@@ -175,6 +174,15 @@ class _MeteredConnection(ServerConnection):
         else:
             self.has_flooded = True
             self.transport.abort()
+
+
+def _wait_for_messages(descriptor: int) -> None:
+    """Wait on a thread, since waking the event loop takes as long as a subscriber's whole delay.
+
+    ZeroMQ's descriptor can miss a message that comes as a client subscribes, hence the timeout.
+    """
+    if select.select([descriptor], [], [], _QUIET / 4)[0]:
+        time.sleep(SUBSCRIBERS_FIRST)
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
