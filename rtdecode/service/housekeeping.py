@@ -1,6 +1,7 @@
 """Choosing the moments for work that no posterior should wait for."""
 
 import math
+import os
 
 INTERVAL = 0.05  # s between two rounds
 
@@ -34,6 +35,14 @@ class HousekeepingSchedule:
         self._sent_before, self._sent = self._sent, now
         pause = now - self._sent_before - _WARM_UP_LEAD
         self.next_warm_up = now + pause if pause > _WARM_UP_LEAD else math.inf
+
+    def make_way(self) -> None:
+        """Offer this core to ZeroMQ's thread, which on a busy machine would wait for the loop.
+
+        Another program may take it instead, so this needs some time until the next posterior.
+        """
+        if self.next_warm_up < math.inf and hasattr(os, "sched_yield"):
+            os.sched_yield()
 
     def delay(self, now: float) -> float:
         """Return how long a round that is due should still wait. At 0, it counts as begun."""

@@ -297,6 +297,8 @@ class Service(ServiceInterface):
             else:
                 handed_over = self._publisher.send("posterior", fields)
                 self._housekeeping.note_posterior(handed_over)
+                if not (self._hooks.steps or steps.decisions or steps.selections):
+                    self._housekeeping.make_way()
                 self._last_steps = steps
                 self._status.compute_times.append(handed_over - pulled_at)
                 self._status.latencies.append(fields["sent"] - newest)
