@@ -29,7 +29,7 @@ class Selection:
         False if it ended without a choice: most of its signal was not valid, or it had no flash or
         only one item.
     fit : float
-        The mean `fit` of its signal so far. Below 0.85, `p` is moved towards the prior.
+        The mean `fit` of its signal so far. Below 0.85, `p` is not to be trusted.
     """
 
     t: float

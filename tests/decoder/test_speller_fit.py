@@ -40,13 +40,13 @@ def select(model, mismatch, prior=None, **options):
 
 
 @pytest.mark.parametrize("chunk", [1, 7, 64])
-def test_a_poor_fit_mixes_the_posterior_with_the_prior(chunk):
+def test_a_poor_fit_is_reported_and_changes_no_stored_models_values(chunk):
     prior = np.arange(1, 10) / 45
     weights = dict(zip(ITEMS, prior, strict=True))
-    sure, soft = (select(CHECKED, mismatch, weights, chunk=chunk) for mismatch in (0, 20))
-    assert sure.p.max() >= 0.99 and (sure.fit, soft.fit) == pytest.approx((1, 0.6))
-    np.testing.assert_allclose(soft.p, 0.6 * sure.p + 0.4 * prior)
-    assert (soft.item, soft.t, soft.flashes) == ("F", sure.t, sure.flashes)
+    sure, poor = (select(CHECKED, mismatch, weights, chunk=chunk) for mismatch in (0, 20))
+    assert sure.p.max() >= 0.99 and (sure.fit, poor.fit) == pytest.approx((1, 0.6))
+    np.testing.assert_array_equal(poor.p, sure.p)
+    assert (poor.item, poor.t, poor.flashes) == ("F", sure.t, sure.flashes)
 
 
 @pytest.mark.parametrize(("model", "mismatch"), [(CHECKED, 1.5), (PLAIN, 20)])

@@ -52,7 +52,7 @@ class SpellerEngine:
         self._weighed_to = self._filter.state.vars["weighed_to"]
         self._n_in_filter = self._filter.state.vars["n_flashes"]
         self.problems: dict[str, str] = {}
-        self._selections = Selections(model, self._filter, self.problems)
+        self._selections = Selections(speller, model.step_rate, self._filter, self.problems)
         self._latency, self._length = speller.latency + OFF_GRID, speller.length + OFF_GRID
         self._fewest_valid = (speller.length - speller.latency) * model.step_rate / 2
         self._reach = LOOK_BACK + BLOCK / model.step_rate  # seconds of steps that are at hand

@@ -8,19 +8,10 @@ import numpy as np
 
 from rtdecode._utils.errors import listing
 from rtdecode._utils.limits import MAX_ITEMS
-from rtdecode.decoder.fit_report import POOR_FIT
 from rtdecode.decoder.selection import Selection
 from rtdecode.decoder.speller.layout import Candidates, ItemLayout
+from rtdecode.inference.speller import Speller
 from rtdecode.inference.speller_filter import LOG_ZERO, MAX_SELECTIONS, OFF_GRID, SpellerFilter
-from rtdecode.model import Model
-
-
-def evidence_weight(model: Model, fit: float) -> float:
-    """Return the weight of a selection's posterior, in its mixture with the prior.
-
-    A `fit` just under 1 is left alone, so that a selection which has stopped still shows `stop_at`.
-    """
-    return fit if model.channel_reference and fit < POOR_FIT else 1.0
 
 
 class _Progress:
@@ -54,9 +45,9 @@ class Selections:
         The time at which the first of them ends, unless a flash comes.
     """
 
-    def __init__(self, model: Model, evidence: SpellerFilter, problems: dict[str, str]) -> None:
-        assert model.speller is not None
-        self._model, speller, step_rate = model, model.speller, model.step_rate
+    def __init__(
+        self, speller: Speller, step_rate: float, evidence: SpellerFilter, problems: dict[str, str]
+    ) -> None:
         self._n_weighed = evidence.state.vars["n_weighed"]
         self._speller, self._state, self._problems = speller, evidence.state, problems
         self._latency, self._length = speller.latency + OFF_GRID, speller.length + OFF_GRID
@@ -227,8 +218,6 @@ class Selections:
             p = _prior_of(candidates)
         else:
             p = self._state.p[progress.row].take(candidates.columns)
-        if (weight := evidence_weight(self._model, progress.fit)) < 1:
-            p = weight * p + (1 - weight) * _prior_of(candidates)
         counts = progress.n_flashes, progress.has_ended, is_valid, progress.fit
         return Selection(t, progress.number, progress.onset, candidates.items, p, *counts)
 

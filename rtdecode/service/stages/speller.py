@@ -11,8 +11,8 @@ import numpy as np
 from rtdecode._utils.errors import UserError
 from rtdecode.closed_loop.keyboard import Keyboard, typed_text
 from rtdecode.data import Marker
+from rtdecode.decoder.fit_report import POOR_FIT
 from rtdecode.decoder.speller.markers import parse_marker
-from rtdecode.decoder.speller.selections import evidence_weight
 from rtdecode.model import Model
 from rtdecode.service.reports import Flash, Report
 from rtdecode.service.stage import Stage
@@ -140,15 +140,13 @@ class SpellerStage(GuidedStage):
             return
         assert self.service.model and self.service.model.speller
         stop_at = self.service.model.speller.stop_at
-        # A poor fit must not take the keyboard away from someone who depends on it.
-        weight = evidence_weight(self.service.model, fields["fit"])
-        needed = weight * stop_at + (1 - weight) / len(self._keyboard.items)
         # Someone who looks away, or whose flashes were cut short, must not type by chance.
-        is_sure = max(fields["p"]) >= needed if stop_at else self._n_shown == len(self._order)
+        is_sure = max(fields["p"]) >= stop_at if stop_at else self._n_shown == len(self._order)
         self._was_unsure = not (is_sure and fields["item"] in self._keyboard.items)
         if not self._was_unsure:
             self._select(fields["item"])
-            if weight < 1:
+            # A poor fit must not take the keyboard away from someone who depends on it.
+            if fields["fit"] < POOR_FIT:
                 log.warning(
                     "'%s' was chosen from signal that fits the model poorly (fit %.2f), and may "
                     "be wrong.",
