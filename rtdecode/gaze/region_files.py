@@ -14,6 +14,7 @@ from rtdecode.gaze.regions import EVERY_STIMULUS, Region
 
 _EDGES = ("left", "top", "right", "bottom")
 _SUMMARY = re.compile(r"(grand )?totals?:?|sums?:?|mean:?|average:?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[1-9][.,]\d{3}")
 
 log = logging.getLogger(__name__)
 
@@ -106,6 +107,7 @@ def _from_table(path: Path) -> list[Region]:
     edges = [table.require(edge) for edge in _EDGES]
     rows = list(table.rows())
     corners = [tuple(table.number(cells[at], line, at) for at in edges) for line, cells in rows]
+    _warn_of_thousands(path, [(line, cells[at]) for line, cells in rows for at in edges])
     if len(rows) > 1 and _is_summary(path, *rows[-1], np.array(corners)):
         del rows[-1], corners[-1]
     return [
@@ -117,6 +119,17 @@ def _from_table(path: Path) -> list[Region]:
         )
         for (line, cells), rectangle in zip(rows, corners, strict=True)
     ]
+
+
+def _warn_of_thousands(path: Path, cells: list[tuple[int, str]]) -> None:
+    """Among whole pixels, 1.080 is more likely 1080."""
+    broken = [(line, cell.strip()) for line, cell in cells if "." in cell or "," in cell]
+    if broken and all(_THOUSANDS.fullmatch(cell) for _, cell in broken):
+        log.warning(
+            "%s, line %d: %s was read as a decimal. If it is thousands, remove the separator.",
+            path,
+            *broken[0],
+        )
 
 
 def _is_summary(path: Path, line: int, cells: list[str], corners: np.ndarray) -> bool:

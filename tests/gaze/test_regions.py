@@ -144,3 +144,10 @@ def test_a_row_of_totals_is_no_region_in_silence(tmp_path, caplog, last, names, 
     (tmp_path / "r.csv").write_text(text)
     assert [region.name for region in read_regions(tmp_path / "r.csv")] == names.split()
     assert [warning in message for message in caplog.messages] == [True] * bool(warning)
+
+
+@pytest.mark.parametrize(("top", "n_warnings"), [("0", 1), ("0.500", 0)])
+def test_what_may_be_thousands_among_whole_pixels_is_named(tmp_path, caplog, top, n_warnings):
+    (tmp_path / "r.csv").write_text(f"region;left;top;right;bottom\nsky;0;{top};1.920;90\n")
+    assert read_regions(tmp_path / "r.csv")[0].rectangle[2] == 1.92
+    assert caplog.text.count("line 2: 1.920 was read as a decimal") == n_warnings
