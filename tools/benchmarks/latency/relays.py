@@ -94,6 +94,7 @@ def mne_lsl(arguments: argparse.Namespace) -> None:
 def ezmsg(arguments: argparse.Namespace) -> None:
     """Its LSL inlet and one decoding unit, in one process: its shortest graph."""
     import ezmsg.core as ez
+    from ezmsg.core.graphserver import GraphService
     from ezmsg.lsl.inlet import LSLInfo, LSLInletSettings, LSLInletUnit
     from ezmsg.util.messages.axisarray import AxisArray
 
@@ -112,11 +113,11 @@ def ezmsg(arguments: argparse.Namespace) -> None:
     inlet, unit = LSLInletUnit(settings), Decode()
     with socket.create_server(("127.0.0.1", 0)) as probe:
         free_address = probe.getsockname()
+    GraphService(free_address).create_server()
     ez.run(
         components={"INLET": inlet, "DECODE": unit},
         connections=((inlet.OUTPUT_SIGNAL, unit.INPUT),),
         graph_address=free_address,
-        auto_start=True,
         force_single_process=True,
     )
 
