@@ -139,15 +139,12 @@ def _maximum(typing: Any, left: Any, right: Any) -> Any:
     return _vector(_vector, _vector), emit
 
 
-def _comparison(relation: str, mask: int) -> Any:
-    def compare(typing: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
-            return builder.icmp_unsigned(relation, bits, bits.type(mask))
+def _any_below(typing: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *arguments), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-        return types.boolean(_vector, _vector), emit
-
-    return intrinsic(compare)
+    return types.boolean(_vector, _vector), emit
 
 
 def _exp(typing: Any, value: Any) -> Any:
@@ -164,14 +161,9 @@ def _exp(typing: Any, value: Any) -> Any:
         shifted = add_product(x, constant(1 / math.log(2)), rounder)
         n = builder.fsub(shifted, rounder)
         rest = add_product(n, constant(-_LOG_2[1]), add_product(n, constant(-_LOG_2[0]), x))
-        # Estrin's scheme, in which few products wait for one another.
-        terms, power = [constant(1 / math.factorial(order)) for order in range(1, 14)], rest
-        while len(terms) > 1:
-            pairs = zip(terms[::2], terms[1::2], strict=False)
-            unpaired = terms[len(terms) // 2 * 2 :]
-            terms = [add_product(high, power, low) for low, high in pairs] + unpaired
-            power = builder.fmul(power, power)
-        series = add_product(terms[0], rest, constant(1.0))
+        series = constant(1 / math.factorial(13))
+        for power in range(12, -1, -1):
+            series = add_product(series, rest, constant(1 / math.factorial(power)))
         integers = ir.VectorType(ir.IntType(64), LANES)
         bits = builder.shl(builder.bitcast(shifted, integers), ir.Constant(integers, [52] * LANES))
         return builder.fmul(series, builder.bitcast(bits, _VECTOR))
@@ -186,8 +178,7 @@ reduce_sum = _reduction(_add)  # the sum of the lanes
 reduce_max = _reduction(_larger)  # the largest lane, if none is NaN
 sum_rows: Any = intrinsic(_sum_rows)  # (array, flat position): the sums of the next eight vectors
 maximum: Any = intrinsic(_maximum)  # (vector, vector), lane by lane
-any_below = _comparison("!=", 0)  # (vector, vector): is the first less in any lane?
-all_below = _comparison("==", -1)  # the same for every lane; NaN is not less
+any_below: Any = intrinsic(_any_below)  # (vector, vector): is the first less in any lane?
 exp: Any = intrinsic(_exp)  # exact to rounding up to 700; arguments are clipped at LOWEST_EXPONENT
 
 

@@ -244,12 +244,10 @@ def _filter_steps(state: _KernelState, n_steps: int) -> None:
         for lane in range(0, n_states, LANES):
             store(out.log_likelihoods, row * n_states + lane, load(log_likelihoods, lane))
             store(out.filtered_probs, row * n_states + lane, load(forward.filtered_probs, lane))
+        _read_out(state.readout, forward.filtered_probs, out.p[row])
         if state.batch == 1:
             adapt_inputs(inputs, present, forward.filtered_probs)
         predict(forward)
-    # In a loop of their own, the processor overlaps the readouts of several steps.
-    for row in range(n_steps):
-        _read_out(state.readout, out.filtered_probs[row], out.p[row])
 
 
 @jit_inline

@@ -13,7 +13,7 @@ from numba.extending import overload
 
 from rtdecode._jit.binding import variables
 from rtdecode._jit.decorators import INLINE_OPTIONS, jit_inline
-from rtdecode._jit.simd import LANES, aligned_zeros, all_below, broadcast, load, padded, store
+from rtdecode._jit.simd import LANES, aligned_zeros, broadcast, load, padded, reduce_sum, store
 from rtdecode.inference.adaptation import DriftState, make_drift_state, track_drift
 from rtdecode.inference.emissions.families import EMISSION_FAMILIES, EmissionModel
 
@@ -126,8 +126,7 @@ def _add_input(source: InputState, step: int, present: np.ndarray, out: np.ndarr
     log_likelihoods, start, sums = source.log_likelihoods, step * len(out), broadcast(0.0)
     for lane in range(0, len(out), LANES):
         sums = sums + load(log_likelihoods, start + lane) * broadcast(_HEADROOM)
-    # Infinity less itself is NaN.
-    if not (present[index] and all_below(sums - sums, broadcast(1.0))):
+    if not (present[index] and abs(reduce_sum(sums)) < np.inf):
         present[index] = False
         return False
     for lane in range(0, len(out), LANES):

@@ -9,11 +9,11 @@ from rtdecode._jit.decorators import jit_inline
 from rtdecode._jit.simd import (
     LANES,
     aligned_zeros,
-    all_below,
     broadcast,
     load,
     pad_rows,
     padded,
+    reduce_sum,
     store,
     sum_rows,
 )
@@ -287,5 +287,5 @@ def _evaluate_mixtures(state: GaussianState, whitened: np.ndarray) -> bool:
         if mixture == state.mixture_of[index - 1]:
             log_density = np.logaddexp(log_density, log_densities[mixture])
         log_densities[mixture] = log_density
-    is_finite: bool = all_below(total, broadcast(_MAX_DISTANCE))
+    is_finite: bool = reduce_sum(total) < _MAX_DISTANCE
     return is_finite
