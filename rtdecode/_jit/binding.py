@@ -7,8 +7,9 @@ longer than the work. A state is therefore packed once, into a box that crosses 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
@@ -30,7 +31,8 @@ def _type_of_box(box: Box, context: Any) -> StateType:
     return box.numba_type
 
 
-class _Uncompiled(NamedTuple):
+@dataclass(frozen=True)
+class _Uncompiled:
     kernel: Any
     types: tuple[Any, ...]
     box: Box
@@ -92,9 +94,9 @@ def compile_together() -> Iterator[None]:
         for kernel, types in kernels[:1]:
             kernel.compile(types)
     for bound in waiting:
-        kernel, types, box = bound.func
+        each = bound.func
         # Its owners keep the object that they have, and reach the machine code with no detour.
-        bound.__setstate__((kernel.compile(types), (box,), None, None))
+        bound.__setstate__((each.kernel.compile(each.types), (each.box,), None, None))
 
 
 def variables(**initial: float | int | bool) -> np.ndarray:

@@ -20,7 +20,7 @@ def main() -> None:
     except UserError as error:
         print(error, flush=True)
         return
-    # pyzmq cannot use the event loop that Windows has by default.
+    # The same event loop everywhere, although Windows has another by default.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(server.run())
 

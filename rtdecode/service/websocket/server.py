@@ -57,7 +57,7 @@ class WebSocketServer:
     async def run(self) -> None:
         """Announce the URL, and serve until the service ends."""
         self._link = link = ServiceLink()
-        self._subscriber = zmq.Context.instance().socket(zmq.SUB)
+        self._subscriber: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
         self._subscriber.linger = 0
         self._subscriber.maxmsgsize = MAX_MESSAGE_BYTES
         self._subscriber.connect(self._settings.address)
