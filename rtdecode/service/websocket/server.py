@@ -58,8 +58,8 @@ class WebSocketServer:
         """Announce the URL, and serve until the service ends."""
         self._link = link = ServiceLink()
         self._subscriber: zmq.Socket = zmq.Context.instance().socket(zmq.SUB)
-        self._subscriber.linger = 0
-        self._subscriber.maxmsgsize = MAX_MESSAGE_BYTES
+        self._subscriber.setsockopt(zmq.LINGER, 0)
+        self._subscriber.setsockopt(zmq.MAXMSGSIZE, MAX_MESSAGE_BYTES)
         self._subscriber.connect(self._settings.address)
         # The library would log a traceback for each connection that a browser opens and never uses.
         logging.getLogger("websockets").addFilter(_is_our_fault)
