@@ -37,9 +37,14 @@ def serve(model, headers, rows, texts=()):
     """The decisions of a service that is sent these rows, and markers as (sample, text)."""
     signal, *markers = outlets = [lsl.StreamOutlet(header) for header in headers]
     names = [header.name() for header in headers]
+
+    def own(status):
+        # With no marker stream named, the service also takes one that an earlier test left behind.
+        return [stream for stream in status["streams"] if stream["name"] in names]
+
     with running(model, choice=StreamChoice(names[:1], names[1:])) as listener:
         wait_until(lambda: all(outlet.have_consumers() for outlet in outlets))
-        listener.status(lambda status: len(status["streams"]) == len(outlets))
+        listener.status(lambda status: len(own(status)) == len(outlets))
         stamps = lsl.local_clock() + np.arange(SECONDS * RATE) / RATE
         for first in range(0, len(stamps), 32):
             for at, text in texts:
@@ -49,7 +54,7 @@ def serve(model, headers, rows, texts=()):
             signal.push_chunk(rows[first : first + 32], stamps[first + 31])
         listener.wait_for("decision", lambda message: message["t"] > stamps[-RATE], since=0)
         status = listener.status()
-        return listener.of("decision"), status["streams"]
+        return listener.of("decision"), own(status)
 
 
 def assert_same_decisions(live, offline):
